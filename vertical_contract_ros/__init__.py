@@ -1,0 +1,1 @@
+"""Keeps a linear system inside time-varying safe sets at every instant."""

@@ -1,0 +1,1 @@
+"""Plain immutable values: the system, the sets, the contract, the trajectory."""

@@ -1,0 +1,46 @@
+"""The exact motion of a linear system under a held input."""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm, matrix_balance
+
+from .arrays import Array
+from .system import LinearSystem
+
+# With |M| t <= 1/2 the first dropped term of exp(M t) is below 1e-18.
+_TERMS = 16
+
+
+class Flow:
+    """Advances a state by any time, to rounding, at the cost of two small products."""
+
+    def __init__(self, system: LinearSystem) -> None:
+        n, size = system.n, system.n + system.m
+        self._generator = np.zeros((size, size))
+        self._generator[:n] = np.hstack([system.A, system.B])
+        norm = np.linalg.norm(matrix_balance(self._generator, permute=False)[0], 1)
+        self._series_limit = 0.5 / norm if norm else 1.0
+        scaled = self._generator * self._series_limit
+        self._series = np.array(
+            [np.linalg.matrix_power(scaled, k)[:n] / math.factorial(k) for k in range(_TERMS)]
+        ).reshape(_TERMS, -1)
+        self._powers = np.arange(_TERMS)
+        self._shape = (n, size)
+        self._last = (0.0, self._series[0].reshape(self._shape))
+
+    def transition(self, duration: float) -> Array:
+        """Return [A_d B_d], the zero-order-hold pair over `duration`."""
+        last_duration, pair = self._last
+        if duration != last_duration:
+            if abs(duration) <= self._series_limit:
+                weights = (duration / self._series_limit) ** self._powers
+                pair = (weights @ self._series).reshape(self._shape)
+            else:
+                pair = expm(self._generator * duration)[: self._shape[0]]
+            self._last = (duration, pair)
+        return pair
+
+    def advance(self, state: Array, held: Array, duration: float) -> Array:
+        """Return the state after `duration` under the constant input `held`."""
+        return self.transition(duration) @ np.concatenate((state, held))

@@ -1,0 +1,103 @@
+"""Piecewise polynomial input-state trajectories in Bernstein form."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import comb
+
+from .arrays import Array, frozen
+
+
+@lru_cache
+def _binomials(degree: int) -> Array:
+    return frozen(comb(degree, np.arange(degree + 1)))
+
+
+def bernstein(degree: int, shares: ArrayLike) -> Array:
+    """Return the Bernstein basis at each share of [0, 1], along a new last axis."""
+    share = np.asarray(shares, dtype=float)[..., None]
+    index = np.arange(degree + 1)
+    return _binomials(degree) * share**index * (1 - share) ** (degree - index)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """One polynomial between each two knots. After the last knot it stays at its last point.
+
+    `points[k, j]` is control point j of piece k: the `n` states, then the inputs.
+    """
+
+    knots: Array
+    points: Array
+    n: int
+
+    @property
+    def degree(self) -> int:
+        """The degree of every piece."""
+        return int(self.points.shape[1]) - 1
+
+    @property
+    def pieces(self) -> int:
+        """The number of pieces."""
+        return len(self.points)
+
+    @property
+    def start(self) -> float:
+        """The first knot."""
+        return float(self.knots[0])
+
+    @property
+    def end(self) -> float:
+        """The last knot."""
+        return float(self.knots[-1])
+
+    def piece_at(self, times: ArrayLike) -> Array:
+        """Return the index of the piece that holds each time, or of the nearest piece."""
+        return np.searchsorted(self.knots[1:-1], times, side="right")
+
+    def evaluate(self, times: ArrayLike) -> tuple[Array, Array]:
+        """Return the states and the inputs at a time, or at each of several."""
+        times = np.clip(times, self.start, self.end)
+        piece = self.piece_at(times)
+        share = (times - self.knots[piece]) / (self.knots[piece + 1] - self.knots[piece])
+        values = np.einsum("...j,...jv->...v", bernstein(self.degree, share), self.points[piece])
+        return values[..., : self.n], values[..., self.n :]
+
+    def section(self, first: int, last: int) -> "Trajectory":
+        """Return the pieces first <= k < last."""
+        return Trajectory(self.knots[first : last + 1], self.points[first:last], self.n)
+
+    def spliced(self, first: int, last: int, part: "Trajectory") -> "Trajectory":
+        """Return the trajectory with `part` in place of the pieces first <= k < last."""
+        knots = np.concatenate((self.knots[:first], part.knots, self.knots[last + 1 :]))
+        points = np.concatenate((self.points[:first], part.points, self.points[last:]))
+        return Trajectory(knots, points, self.n)
+
+    def extended(self, knots: ArrayLike) -> "Trajectory":
+        """Return the trajectory staying at its last point over further knots."""
+        knots = np.asarray(knots, dtype=float)
+        tail = np.broadcast_to(self.points[-1, -1], (len(knots), *self.points.shape[1:]))
+        return Trajectory(
+            np.concatenate((self.knots, knots)), np.concatenate((self.points, tail)), self.n
+        )
+
+    def refined(self, times: ArrayLike) -> "Trajectory":
+        """Return the same curve with knots at `times` too, by de Casteljau's subdivision.
+
+        The new control points lie in the hull of the old ones, so a certified plan stays so.
+        """
+        times = np.asarray(times, dtype=float)
+        knots = np.union1d(self.knots, times[(times > self.start) & (times < self.end)])
+        piece = self.piece_at(knots[:-1])
+        begin, length = self.knots[piece], np.diff(self.knots)[piece]
+        left = ((knots[:-1] - begin) / length)[:, None, None]
+        right = ((knots[1:] - begin) / length)[:, None, None]
+        points = np.empty((len(piece), *self.points.shape[1:]))
+        for index in range(self.degree + 1):
+            blossom = self.points[piece]
+            for share in [left] * (self.degree - index) + [right] * index:
+                blossom = (1 - share) * blossom[:, :-1] + share * blossom[:, 1:]
+            points[:, index] = blossom[:, 0]
+        return Trajectory(knots, points, self.n)
