@@ -8,6 +8,9 @@ from .arrays import Array
 from .contract import Contract
 from .system import LinearSystem
 
+DEFAULT_LATENCY = 0.02
+"""What the controller assumes, in seconds, where a scenario declares no latency."""
+
 MAX_STEPS = 20_000
 """The most pieces that one plan may have."""
 
