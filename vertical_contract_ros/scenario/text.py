@@ -1,0 +1,65 @@
+"""Reads a file as text, however an editor saved it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ..model.errors import InputError
+
+_ENCODINGS = (
+    # The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
+    (re.compile(rb"\xff\xfe\0\0|[^\0]\0\0\0"), "utf-32-le"),
+    (re.compile(rb"\0\0\xfe\xff|\0\0\0[^\0]"), "utf-32-be"),
+    (re.compile(rb"\xff\xfe|[^\0]\0"), "utf-16-le"),
+    (re.compile(rb"\xfe\xff|\0[^\0]"), "utf-16-be"),
+)
+
+
+def printable(text: object) -> str:
+    """Return a user's text with control characters spelled out, so that it is safe to print."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def read_text(path: Path, max_bytes: int) -> tuple[str, frozenset[int]]:
+    """Return a file's text, and the numbers of the lines whose encoding had to be guessed."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        reason = "it is a folder" if isinstance(error, IsADirectoryError) else error
+        reason = getattr(reason, "strerror", reason)
+        raise InputError(f"{printable(path)}: cannot be read: {reason}. Check the path") from None
+    if len(data) > max_bytes:
+        raise too_large(printable(path), max_bytes)
+    for start, encoding in _ENCODINGS:
+        if start.match(data):
+            try:
+                return data.decode(encoding).removeprefix("\ufeff"), frozenset()
+            except UnicodeDecodeError:
+                raise InputError(
+                    f"{printable(path)}: is not text, or is cut short. Save it as UTF-8"
+                ) from None
+    return _decode_lines(data.removeprefix(codecs.BOM_UTF8))
+
+
+def too_large(source: str, max_bytes: int) -> InputError:
+    """Return the refusal of a file that is over its size limit."""
+    return InputError(
+        f"{source}: is larger than the limit of {max_bytes >> 20} MiB. "
+        "Check that it is the right file, or split the task"
+    )
+
+
+def _decode_lines(data: bytes) -> tuple[str, frozenset[int]]:
+    """Decode line by line, so that one comment in a code page does not garble UTF-8 names."""
+    try:
+        return data.decode("utf-8"), frozenset()
+    except UnicodeDecodeError:
+        lines, guessed = [], set()
+    for number, line in enumerate(data.splitlines(keepends=True), start=1):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+            guessed.add(number)
+    return "".join(lines), frozenset(guessed)
