@@ -1,0 +1,1 @@
+"""Records of a run, their audit against a contract, and plots."""

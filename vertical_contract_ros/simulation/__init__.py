@@ -1,0 +1,1 @@
+"""The exact plant, and the closed loop without ROS."""
