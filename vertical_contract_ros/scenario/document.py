@@ -119,7 +119,7 @@ class _Composer:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                name = printable(event.anchor[:40])
+                name = printable(str(event.anchor)[:40])
                 raise self._error(line, f"*{name} is not defined. Finish &{name} before using it")
             node = self._anchors[event.anchor]
             self._add(node.size, line)

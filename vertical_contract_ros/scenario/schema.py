@@ -103,11 +103,10 @@ def _shape_fix(content: Any, schema: dict[str, Any]) -> str:
 def _schema_of(field: Field, key: str, schema: dict[str, Any]) -> dict[str, Any]:
     """Return the schema of a mapping's value. An unknown key may be a misspelt clause."""
     known = schema.get("properties", {})
-    if found := known.get(key, schema["additionalProperties"]):
-        if ":" not in key or field.node.content[key].content is not None:
-            return found
-    if ":" in key:
+    if ":" in key and field.node.content[key].content is None:
         raise field[key].error("is read as one word. Put a space after the colon")
+    if found := known.get(key, schema["additionalProperties"]):
+        return found
     homes = _homes(_validator().schema, key)
     moved = f"It belongs under {' or '.join(homes)}: check the indentation. " if homes else ""
     raise field[key].error(f"unknown key. {moved}{suggest(key, known)}")
