@@ -50,19 +50,20 @@ def read_interval(field: Field) -> tuple[float, float]:
 def _unique_names(entries: list[Field], warnings: list[str]) -> Iterator[str]:
     """Name every clause differently, since margins and conflicts are reported by name."""
     written = {entry.value["name"] for entry in entries if "name" in entry}
-    copies: dict[str, int] = defaultdict(int)
+    unclaimed = set(written)
+    copies: dict[str, int] = defaultdict(lambda: 1)
     for entry in entries:
         _, key, index = entry.path
         base = name = entry.value.get("name", f"{str(key)[:-1]} {int(index) + 1}")
-        if base in copies or ("name" not in entry and base in written):
-            while name == base or name in written:
+        if "name" in entry and name in unclaimed:
+            unclaimed.remove(name)
+        else:
+            while name in written:
                 copies[base] += 1
-                name = f"{base} ({copies[base] + 1})"
+                name = f"{base} ({copies[base]})"
             if "name" in entry:
                 message = f"{base!r} is taken, so reports call this clause {name!r}. Rename it"
                 warnings.append(entry["name"].say(message))
-        if "name" in entry:
-            copies.setdefault(base, 0)
         yield name
 
 

@@ -20,6 +20,7 @@ MAX_VALUES = 300_000
 """Counted after aliases are expanded."""
 MAX_SCALAR = 1000
 
+_TOO_DEEP = f"nests deeper than {MAX_DEPTH} levels. Check the brackets"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _PLAIN_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|seq|map)")
@@ -79,6 +80,10 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if "\t" in lines[line]:
         return InputError(f"{source}:{line + 1}: is indented with a tab. Indent with spaces")
+    if lines[line].startswith("```"):
+        return InputError(f"{source}:{line + 1}: is a Markdown fence. Delete the lines with ```")
+    if "nesting depth" in str(error.problem):  # A recent libyaml, looking ahead, sees it first.
+        return InputError(f"{source}:{line + 1}: {_TOO_DEEP}")
     begun = ""
     if error.context and error.context_mark and error.context_mark.line != line:
         begun = f" {error.context} from line {error.context_mark.line + 1}"
@@ -125,7 +130,7 @@ class _Composer:
             self._add(node.size, line)
             return Node(node.content, line, node.size)
         if depth > MAX_DEPTH:
-            raise self._error(line, f"nests deeper than {MAX_DEPTH} levels. Check the brackets")
+            raise self._error(line, _TOO_DEEP)
         if event.tag is not None and not _PLAIN_TAG.fullmatch(event.tag):
             tag = printable(event.tag[:80])
             raise self._error(line, f"the tag {tag} is not supported. Write the plain value")

@@ -52,7 +52,10 @@ def load_plan(
     try:
         return _plan(json.loads(text, object_pairs_hook=_unrepeated, parse_int=float))
     except json.JSONDecodeError as error:
-        raise InputError(f"{source}:{error.lineno}: is not JSON: {error.msg}. {_REMAKE}") from None
+        place = repr(text[error.pos : error.pos + 12]) if error.pos < len(text) else "the end"
+        raise InputError(
+            f"{source}:{error.lineno}: is not JSON: {error.msg}, at {place}. {_REMAKE}"
+        ) from None
     except RecursionError:
         raise InputError(f"{source}: nests too deeply to be a plan. {_REMAKE}") from None
     except InputError as error:
@@ -80,7 +83,7 @@ def _plan(document: Any) -> tuple[Trajectory, tuple[str, ...], tuple[str, ...]]:
             "Upgrade vertical_contract_ros"
         )
     if not isinstance(version, float) or version != FORMAT:
-        raise _fault("format", f"must be {FORMAT}")
+        raise _fault("format", f"must be the number {FORMAT}, without quotes")
     states, inputs = _names(document, "states"), _names(document, "inputs")
     segments = document.get("segments")
     if not (isinstance(segments, list) and segments):

@@ -95,6 +95,8 @@ def _shape_fix(content: Any, schema: dict[str, Any]) -> str:
         return f"Put the items in [ ], or start each with '- '. {schema['description']}"
     if schema["type"] == "object" and isinstance(content, str) and ":" in content:
         return "Put a space after the colon"
+    if "enum" in schema:
+        return f"Use one of: {', '.join(schema['enum'])}"
     if "properties" in schema:
         return f"The keys are: {', '.join(schema['properties'])}"
     return f"It should be: {schema['description']}"
@@ -138,7 +140,8 @@ def _text(field: Field, schema: dict[str, Any]) -> str:
     text: str = field.node.content
     if _UNPRINTABLE.search(text):
         raise field.error("holds a line break or a control character. Use one line of plain text")
-    return text.lower() if text.lower() in schema.get("enum", ()) else text
+    folded = unicodedata.normalize("NFKC", text).lower()
+    return folded if folded in schema.get("enum", ()) else text
 
 
 def _number(field: Field) -> float:

@@ -13,6 +13,8 @@ _ENCODINGS = (
     (re.compile(rb"\xff\xfe|[^\0]\0"), "utf-16-le"),
     (re.compile(rb"\xfe\xff|\0[^\0]"), "utf-16-be"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_AS_WINDOWS_1252 = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0xDC80))
 
 
 def printable(text: object) -> str:
@@ -39,7 +41,7 @@ def read_text(path: Path, max_bytes: int) -> tuple[str, frozenset[int]]:
                 raise InputError(
                     f"{printable(path)}: is not text, or is cut short. Save it as UTF-8"
                 ) from None
-    return _decode_lines(data.removeprefix(codecs.BOM_UTF8))
+    return _decode_mixed(data.removeprefix(codecs.BOM_UTF8))
 
 
 def too_large(source: str, max_bytes: int) -> InputError:
@@ -50,16 +52,11 @@ def too_large(source: str, max_bytes: int) -> InputError:
     )
 
 
-def _decode_lines(data: bytes) -> tuple[str, frozenset[int]]:
-    """Decode line by line, so that one comment in a code page does not garble UTF-8 names."""
-    try:
-        return data.decode("utf-8"), frozenset()
-    except UnicodeDecodeError:
-        lines, guessed = [], set()
-    for number, line in enumerate(data.splitlines(keepends=True), start=1):
-        try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            lines.append(line.decode("cp1252", errors="replace"))
-            guessed.add(number)
-    return "".join(lines), frozenset(guessed)
+def _decode_mixed(data: bytes) -> tuple[str, frozenset[int]]:
+    """Guess only at the bytes that are not UTF-8: one pasted comment must not garble a name."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    if not _STRAY_BYTE.search(text):
+        return text, frozenset()
+    lines = re.split(r"\r\n?|\n", text)
+    guessed = frozenset(n for n, line in enumerate(lines, start=1) if _STRAY_BYTE.search(line))
+    return text.translate(_AS_WINDOWS_1252), guessed
