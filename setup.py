@@ -1,0 +1,77 @@
+"""Package metadata. It lives here because colcon cannot read it from pyproject.toml."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "vertical_contract_ros"
+ROOT = Path(__file__).resolve().parent
+MANIFEST = ElementTree.parse(ROOT / "package.xml")
+
+
+def files(pattern: str) -> list[str]:
+    """Return the matching files, relative to the root as setuptools needs them."""
+    return sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob(pattern))
+
+
+def pins(name: str) -> list[str]:
+    """Return the requirements in one file of requirements/."""
+    lines = (ROOT / "requirements" / name).read_text(encoding="utf-8").splitlines()
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"], f"{NAME}.scenario": ["schema.json"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/config", files("config/*.yaml") + files("config/*.rviz")),
+        (f"share/{NAME}/hook", ["resource/executables_path.dsv"]),
+        (f"share/{NAME}/launch", files("launch/*.py")),
+    ],
+    # Ubuntu 22.04's own versions meet these floors, so pip replaces none of them.
+    install_requires=[
+        "jsonschema>=3.2",
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "osqp>=1.0,<2",
+        "PyYAML>=5.4",
+        "rosbags>=0.11",
+        "scipy>=1.8",
+        "threadpoolctl>=3.1",
+        "tqdm>=4.57",
+    ],
+    extras_require={
+        "ros": pins("ros-jazzy.txt"),
+        "ros-kilted": pins("ros-kilted.txt"),
+        "daqp": ["daqp>=0.7"],
+        # colcon runs no test unless this extra names pytest.
+        "test": ["pytest", "hypothesis", "daqp>=0.7"],
+        "benchmark": [
+            "cbfpy==0.1.0",
+            "cvxpy>=1.6",
+            "daqp>=0.7",
+            "do-mpc==5.1.2",
+            "psutil",
+            "tinympc==0.0.8",
+        ],
+        "dev": ["colcon-common-extensions", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"contract_controller = {NAME}.nodes.controller_node:main",
+            f"contract_simulator = {NAME}.nodes.simulator_node:main",
+            f"vertical-contract = {NAME}.cli.main:main",
+        ]
+    },
+    zip_safe=False,
+)
