@@ -1,0 +1,54 @@
+"""Judges a plan by its input alone, with scipy's polynomials and integrator."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.interpolate import BPoly
+
+SAMPLES_A_PIECE = 25
+
+
+def integrated(system, plan, state):
+    """Return times, states and inputs. The plan's own states play no part."""
+    force = BPoly(plan.points[:, :, system.n :].transpose(1, 0, 2), plan.knots)
+    # Only the integrator's tolerance is taken from them, so that it suits any units.
+    spread = np.ptp(plan.points[:, :, : system.n], axis=(0, 1))
+    times, states = [plan.knots[:1]], [np.array([state], dtype=float)]
+    for start, end in pairwise(plan.knots):
+        times.append(np.linspace(start, end, SAMPLES_A_PIECE + 1)[1:])
+        solution = solve_ivp(
+            lambda t, x: system.A @ x + system.B @ force(t),
+            (start, end),
+            states[-1][-1],
+            "DOP853",
+            times[-1],
+            rtol=1e-12,
+            atol=1e-13 * np.where(spread > 0, spread, 1.0),
+        )
+        states.append(solution.y.T)
+    times = np.concatenate(times)
+    return times, np.concatenate(states), force(times)
+
+
+def least_margins(scenario, plan):
+    """Return each clause's least margin in its true set, under the plan's input."""
+    contract = scenario.contract
+    times, states, inputs = integrated(scenario.system, plan, scenario.initial_state)
+    return {
+        clause.name: contract.margins(clause, times, values).min()
+        for clauses, values in ((contract.assumptions, inputs), (contract.guarantees, states))
+        for clause in clauses
+    }
+
+
+def assert_keeps(scenario, plan, tolerance=1e-7):
+    """Fail unless the plan covers the contract, and its input keeps every clause."""
+    contract = scenario.contract
+    assert plan.start == 0
+    assert plan.end >= contract.duration * (1 - 1e-12) or np.isinf(contract.duration)
+    for clause in contract.clauses:
+        if clause.start == clause.end and clause.start not in plan.knots:
+            plan = plan.refined([clause.start])
+    for name, margin in least_margins(scenario, plan).items():
+        assert -tolerance <= margin < np.inf, f"{name!r} has margin {margin}"
