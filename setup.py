@@ -8,6 +8,8 @@ from setuptools import find_packages, setup
 NAME = "vertical_contract_ros"
 ROOT = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
+# daqp.Model came in 0.8.1, but 0.8.2 to 0.8.5 fail or answer wrongly after an update.
+DAQP = "daqp>=0.8.6"
 
 
 def files(pattern: str) -> list[str]:
@@ -53,13 +55,13 @@ setup(
     extras_require={
         "ros": pins("ros-jazzy.txt"),
         "ros-kilted": pins("ros-kilted.txt"),
-        "daqp": ["daqp>=0.7"],
+        "daqp": [DAQP],
         # colcon runs no test unless this extra names pytest.
-        "test": ["pytest", "hypothesis", "daqp>=0.7"],
+        "test": ["pytest", "hypothesis", DAQP],
         "benchmark": [
             "cbfpy==0.1.0",
             "cvxpy>=1.6",
-            "daqp>=0.7",
+            DAQP,
             "do-mpc==5.1.2",
             "psutil",
             "tinympc==0.0.8",

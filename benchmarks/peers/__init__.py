@@ -1,0 +1,1 @@
+"""Other tools on the same problems. Each module imports its own tool."""
