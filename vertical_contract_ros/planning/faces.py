@@ -1,5 +1,6 @@
 """A contract as a flat list of half-spaces in time."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -100,7 +101,7 @@ def _spans(
     lasts = contract.afterwards == "hold" and clause.end >= contract.duration
     if clause.moves_to is not None:
         times = np.linspace(clause.start, end, _stages(clause) + 1)
-        for begin, finish in zip(times[:-1], times[1:], strict=True):
+        for begin, finish in itertools.pairwise(times):
             first, last = _same_shape(clause.region_at(begin), clause.region_at(finish), outer)
             yield begin, finish, approximate(first), approximate(last).offsets
     if clause.moves_to is None or lasts:

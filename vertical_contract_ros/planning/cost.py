@@ -1,0 +1,38 @@
+"""Quadratic costs, integrated exactly over Bernstein pieces."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.special import comb
+
+from ..model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """The integral of exp(-t / fade) * sum_i weights[i] * ([x; u][i] - target[i])^2."""
+
+    weights: Array
+    target: Array
+    fade: float = math.inf
+
+    def root(self, knots: Array, degree: int) -> sparse.csr_matrix:
+        """Return R such that the term is |R @ (flattened control points - target)|^2."""
+        emphasis = np.diff(knots) * np.exp((knots[0] - knots[:-1]) / self.fade)
+        piece = np.kron(_gram_root(degree), np.diag(np.sqrt(self.weights))[self.weights > 0])
+        return sparse.kron(sparse.diags(np.sqrt(emphasis)), sparse.csr_matrix(piece), format="csr")
+
+
+Cost = tuple[Term, ...]
+
+
+@lru_cache
+def _gram_root(degree: int) -> Array:
+    """Return a square root of the integrals over [0, 1] of products of Bernstein polynomials."""
+    row, column = np.ogrid[: degree + 1, : degree + 1]
+    gram = comb(degree, row) * comb(degree, column) / comb(2 * degree, row + column)
+    values, vectors = np.linalg.eigh(gram / (2 * degree + 1))
+    return (vectors * np.sqrt(np.maximum(values, 0.0))).T

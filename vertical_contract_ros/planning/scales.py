@@ -1,0 +1,122 @@
+"""The sizes and times that a problem has by itself.
+
+Every tolerance and default is a multiple of these, which is why no answer depends on the units,
+the origin or the time scale of a scenario.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ..model.arrays import Array
+from ..model.contract import Contract
+from ..model.sets import Ellipsoid, Region
+from ..model.system import LinearSystem
+
+# Measuring a slanted polytope takes linear programs, and a sample of clauses sets a scale as well.
+_MOST_CLAUSES = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """Typical magnitudes. Vectors hold the states, then the inputs."""
+
+    size: Array
+    finest: Array
+    """The smallest size that any clause gives each variable. Tolerances are shares of it."""
+    time: float
+    """How long the full input typically takes to move a state by its size."""
+    slowest: float
+    """The same for the slowest state."""
+
+    def of(self, directions: Array) -> Array:
+        """Return the typical size of `direction @ [x; u]` for each row."""
+        return np.linalg.norm(directions * self.size, axis=-1)
+
+    def system(self, system: LinearSystem) -> tuple[Array, Array]:
+        """Return (A, B) in these units."""
+        pair = self.time * np.hstack([system.A, system.B]) * self.size / self.size[: system.n, None]
+        return pair[:, : system.n], pair[:, system.n :]
+
+
+def measure(system: LinearSystem, contract: Contract, state: Array) -> Scales:
+    """Return the scales of a contract that is started from `state`."""
+    n = system.n
+    found = _clause_sizes(system, contract, state)
+    size = np.array([np.sort(sizes)[(len(sizes) - 1) // 2] if sizes else np.nan for sizes in found])
+    order, gain = _first_response(system)
+    known_states, known_inputs = np.isfinite(size[:n]), np.isfinite(size[n:])
+
+    def sweep_times(inputs: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            times = ((size[:n, None] / (gain * inputs)) ** (1 / order)).min(axis=1)
+        return times[np.isfinite(times)]
+
+    times = sweep_times(np.where(known_inputs, size[n:], 0.0))
+    if not len(times):
+        rate = float(np.abs(np.linalg.eigvals(system.A)).max())
+        span = contract.duration if math.isfinite(contract.duration) else contract.switch_times[-1]
+        times = np.array([span / 5 or (1 / rate if rate else 1.0)])
+    # A bound so wide that it cannot be reached says nothing about the pace of the motion.
+    times = np.minimum(times, max(10 * contract.duration, times.min()))
+    time = float(np.exp(np.log(times).mean()))
+
+    response = gain * time**order
+    for index in np.flatnonzero(~known_inputs):
+        moved = known_states & (response[:, index] > 0)
+        size[n + index] = min(size[:n][moved] / response[moved, index], default=1.0)
+    reach = (gain * times.max() ** order) @ size[n:]
+    size[:n] = np.where(known_states, np.fmin(size[:n], 1e3 * reach), response @ size[n:])
+    finest = np.array([min([*sizes, usual]) for sizes, usual in zip(found, size, strict=True)])
+    return Scales(size, finest, time, float(times.max()))
+
+
+def _first_response(system: LinearSystem) -> tuple[Array, Array]:
+    """Return k and g such that a unit step in input j first moves state i like g t^k."""
+    order, gain = np.ones((system.n, system.m)), np.zeros((system.n, system.m))
+    term = np.abs(system.B)
+    for power in range(1, system.n + 1):
+        first = (gain == 0) & (term > 0)
+        order[first], gain[first] = power, term[first]
+        term = np.abs(system.A) @ term / (power + 1)
+    return order, gain
+
+
+def _clause_sizes(system: LinearSystem, contract: Contract, state: Array) -> list[list[float]]:
+    """Return, for each variable, each clause's half-width or its distance from the start."""
+    sizes: list[list[float]] = [[] for _ in range(system.n + system.m)]
+    origin = np.concatenate((state, np.zeros(system.m)))
+    for shift, clauses in ((0, contract.guarantees), (system.n, contract.assumptions)):
+        for clause in clauses:
+            over = np.add(clause.region.over, shift, dtype=int)
+            if all(len(sizes[index]) >= _MOST_CLAUSES for index in over):
+                continue
+            for index, (low, high) in zip(over, _extent(clause.region, origin[over]), strict=True):
+                ends = np.abs([end for end in (low, high) if np.isfinite(end)])
+                size = max((high - low) / 2, low, -high) if len(ends) == 2 else ends.sum()
+                if size > 1e-12 * abs(origin[index]):
+                    sizes[index].append(float(size))
+    return sizes
+
+
+def _extent(region: Region, origin: Array) -> Array:
+    """Return the set's (low, high) along each of its variables, measured from `origin`."""
+    if isinstance(region, Ellipsoid):
+        return (region.center - origin)[:, None] + np.outer(region.radii, [-1, 1])
+    offsets = region.offsets - region.normals @ origin
+    aligned = np.all(np.count_nonzero(region.normals, axis=1) == 1)
+    extent = np.empty((len(origin), 2))
+    for index, axis in enumerate(np.eye(len(origin))):
+        for side, sign in enumerate((-1, 1)):
+            # Where the set is open, the faces' intercepts on the axis still give a size.
+            along = sign * region.normals[:, index]
+            reach = min(offsets[along > 0] / along[along > 0], default=np.inf)
+            if not aligned:
+                result = linprog(
+                    -sign * axis, region.normals, offsets, bounds=(None, None), method="highs"
+                )
+                reach = -result.fun if result.status == 0 else reach
+            extent[index, side] = sign * reach
+    return extent

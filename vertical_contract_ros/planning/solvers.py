@@ -1,0 +1,141 @@
+"""Adapters to QP solvers: minimise w'Pw/2 + q'w subject to lower <= A w <= upper.
+
+An adapter only proposes. What it returns may be inexact or wrong; the certificate decides.
+"""
+
+import signal
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from ..model.arrays import Array
+from ..model.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """An iterate, its multipliers, and whether the solver thinks that it has converged."""
+
+    weights: Array
+    multipliers: Array
+    converged: bool
+
+
+class Solver(Protocol):
+    """A QP whose matrices are fixed, and so factored once."""
+
+    exact: bool
+    """Whether a proposal keeps the rows to rounding, and so needs no room for error."""
+
+    def load(self, gradient: Array, lower: Array, upper: Array, multipliers: Array) -> None:
+        """Set the vectors, and start from w = 0 and these multipliers."""
+
+    def iterate(self) -> Proposal | None:
+        """Do one round of work from where the last one stopped. None means that it failed."""
+
+
+SolverFactory = Callable[[sparse.spmatrix, sparse.spmatrix, int, float], Solver]
+"""Takes P, A, the iterations in a round, and the tolerance on the rows."""
+
+
+class Osqp:
+    """OSQP, on a problem that the caller has scaled so that one fixed penalty suits it."""
+
+    exact = False
+    _PENALTY = 6.0
+    _HAS_ITERATE = (
+        osqp.SolverStatus.OSQP_SOLVED,
+        osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
+        osqp.SolverStatus.OSQP_MAX_ITER_REACHED,
+    )
+
+    def __init__(
+        self, hessian: sparse.spmatrix, rows: sparse.spmatrix, iterations: int, tolerance: float
+    ) -> None:
+        self._zeros = np.zeros(hessian.shape[0])
+        self._solver = osqp.OSQP(algebra="builtin")
+        self._solver.setup(
+            sparse.triu(hessian, format="csc"),
+            self._zeros,
+            sparse.csc_matrix(rows),
+            -np.ones(rows.shape[0]),
+            np.ones(rows.shape[0]),
+            verbose=False,
+            scaling=0,
+            rho=self._PENALTY,
+            adaptive_rho=False,
+            sigma=1e-9,
+            eps_abs=tolerance,
+            eps_rel=0.0,
+            # Bounds pulled in too far still give a useful iterate; a verdict on them gives none.
+            eps_prim_inf=1e-14,
+            eps_dual_inf=1e-14,
+            check_dualgap=False,
+            check_termination=min(20, iterations),
+            max_iter=iterations,
+        )
+
+    def load(self, gradient: Array, lower: Array, upper: Array, multipliers: Array) -> None:
+        """Set the vectors. They must be contiguous, with lower <= upper, or OSQP misreads them."""
+        self._solver.update(q=gradient, l=lower, u=upper)
+        self._solver.warm_start(self._zeros, multipliers)
+
+    def iterate(self) -> Proposal | None:
+        """Run up to the iteration cap."""
+        result = self._solver.solve(raise_error=False)
+        status = result.info.status_val
+        if status == osqp.SolverStatus.OSQP_SIGINT:
+            # OSQP takes the signal for itself while it solves; hand it back to the program.
+            signal.raise_signal(signal.SIGINT)
+        if status not in self._HAS_ITERATE:
+            return None
+        return Proposal(result.x, result.y, status == osqp.SolverStatus.OSQP_SOLVED)
+
+
+class Daqp:
+    """DAQP, a dense active-set solver: exact, and fastest on short horizons."""
+
+    exact = True
+    _OPEN = 1e30
+    _PIVOTS_PER_ITERATION = 10
+
+    def __init__(
+        self, hessian: sparse.spmatrix, rows: sparse.spmatrix, iterations: int, tolerance: float
+    ) -> None:
+        import daqp
+
+        ones = np.ones(rows.shape[0])
+        self._model = daqp.Model()
+        self._model.setup(
+            hessian.toarray("C"), np.zeros(rows.shape[1]), rows.toarray("C"), ones, -ones
+        )
+        limit = self._PIVOTS_PER_ITERATION * iterations
+        self._model.settings = {"primal_tol": 1e-10, "iter_limit": limit}
+        self._none_active = np.zeros(len(ones), dtype=np.intc)
+
+    def load(self, gradient: Array, lower: Array, upper: Array, multipliers: Array) -> None:
+        """Set the vectors. Its active set starts empty, so no solve can spoil the next."""
+        upper, lower = np.minimum(upper, self._OPEN), np.maximum(lower, -self._OPEN)
+        self._model.update(f=gradient, bupper=upper, blower=lower, sense=self._none_active)
+
+    def iterate(self) -> Proposal | None:
+        """Solve."""
+        weights, _, flag, info = self._model.solve()
+        return Proposal(np.asarray(weights), np.asarray(info["lam"]), True) if flag > 0 else None
+
+
+def solver_named(name: str) -> SolverFactory:
+    """Return the adapter that `planner.solver` names."""
+    if name == "osqp":
+        return Osqp
+    try:
+        import daqp  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "planner.solver: daqp is not installed. Run 'pip install daqp', or use osqp"
+        ) from None
+    return Daqp

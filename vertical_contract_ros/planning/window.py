@@ -1,0 +1,75 @@
+"""The QP of one window, assembled and factored once for every window of the same shape.
+
+    minimise   the cost of  plan + columns @ w
+    subject to lower <= rows @ (plan + columns @ w) <= upper
+
+The columns are exact trajectories that vanish at the window's start, and at its end or leave it
+at rest. So every w, converged or not, gives a motion of the system that joins the plan before and
+after it, and w = 0 is the plan itself: always feasible, and the shifted warm start.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import null_space
+from scipy.sparse.linalg import splu
+
+from ..model.arrays import Array
+from .cost import Cost
+from .problem import Problem
+from .rows import Rows
+from .solvers import SolverFactory
+from .splines import End
+
+# Below this many entries a dense product beats scipy's overhead for a sparse one.
+_DENSE_ENTRIES = 30_000
+_PROBES = 48
+
+
+class Window:
+    """The matrices of a window. Rows are in units of their typical size."""
+
+    def __init__(
+        self, problem: Problem, knots: Array, rows: Rows, fixed: Array, cost: Cost, end: End
+    ) -> None:
+        """`fixed` marks the rows whose bounds coincide; they are eliminated like the dynamics."""
+        basis = problem.space.basis(knots, problem.degree)
+        columns = basis.leaving(end)
+        scaled = sparse.diags(1 / rows.unit, format="csr") @ rows.matrix
+        equalities = sparse.vstack([problem.sample_rows(knots), scaled[fixed]]) @ columns
+        if equalities.shape[0] and equalities.shape[1]:
+            columns = sparse.csc_matrix(columns @ null_space(equalities.toarray(), rcond=1e-12))
+        self.size = columns.shape[1]
+        if not self.size:
+            return
+
+        roots = [term.root(knots, problem.degree) for term in cost]
+        root = sparse.vstack(roots, format="csr") @ columns
+        # Unit columns keep OSQP's small regularisation equally small for every variable.
+        normalise = sparse.diags(1 / np.sqrt(np.asarray(root.multiply(root).sum(axis=0)).ravel()))
+        columns, root = columns @ normalise, root @ normalise
+        hessian = sparse.csc_matrix(root.T @ root + 1e-13 * sparse.identity(self.size))
+        moves = sparse.csr_matrix(scaled @ columns)
+        reach = np.asarray(abs(moves).sum(axis=1)).ravel()
+        self.movable = np.flatnonzero((reach > 1e-10 * reach.max(initial=0.0)) & ~fixed)
+        moves = moves[self.movable]
+
+        # ADMM converges best with rows between two scalings: physical size, and how easily the
+        # cost lets each row move, sqrt(a' P^-1 a). Random probes find that in linear time.
+        probes = np.random.default_rng(0).standard_normal((root.shape[0], _PROBES))
+        ease = np.sqrt(np.mean((moves @ splu(hessian).solve(root.T @ probes)) ** 2, axis=1))
+        typical = float(np.exp(np.log(ease).mean())) if len(ease) else 1.0
+        self.row_scale = np.sqrt(typical / ease)
+        self.columns = _fastest(columns / typical)
+        self.values = _fastest(scaled[self.movable])
+        self.moves = _fastest(moves / typical)
+        self.gradients = [_fastest(typical * (part @ columns).T @ part) for part in roots]
+        self._qp = (hessian, sparse.diags(self.row_scale / typical) @ moves)
+
+    def start(self, factory: SolverFactory, iterations: int, tolerance: float) -> None:
+        """Factor the QP in a new solver."""
+        self.solver = factory(*self._qp, iterations, tolerance)
+
+
+def _fastest(matrix: sparse.spmatrix) -> Array | sparse.csr_matrix:
+    small = matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES
+    return matrix.toarray() if small else sparse.csr_matrix(matrix)
