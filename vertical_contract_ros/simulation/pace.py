@@ -1,0 +1,61 @@
+"""How long a simulation runs, and how often it ticks, where the user does not say."""
+
+import math
+
+from ..model.scenario import DEFAULT_LATENCY, Scenario, SimulationOptions
+
+_TICKS_PER_LATENCY = 10
+_MOST_TICKS_PER_LATENCY = 200
+_COMFORTABLE_TICKS = 100_000
+_NEGLIGIBLE_CHANCE = 1e-7
+
+
+def default_duration(scenario: Scenario, latency: float) -> float:
+    """Return the contract's length, or if it has none, some time after the last event."""
+    contract, options = scenario.contract, scenario.simulation
+    if math.isfinite(contract.duration):
+        return contract.duration
+    events = [*contract.switch_times, *(goal.start for goal in scenario.objective.goals)]
+    for times in [*options.outages, *((shove.start, shove.end) for shove in options.shoves)]:
+        events += times
+    return max(filter(math.isfinite, events)) + max(10.0, 200 * latency)
+
+
+def default_rate(options: SimulationOptions, latency: float, duration: float) -> float:
+    """Return a round rate at which the delays, the hold and lost messages fit in the latency."""
+    latency = latency or DEFAULT_LATENCY  # No rate keeps a latency of 0.
+    rate = min(_TICKS_PER_LATENCY / latency, _COMFORTABLE_TICKS / duration)
+    spare = _spare(options, latency)
+    # A little more than is needed, so that rounding cannot break the latency.
+    needed = 1.001 * _periods_held(options) / spare if spare > 0 else _TICKS_PER_LATENCY / latency
+    return _rounded_up(max(rate, min(needed, _MOST_TICKS_PER_LATENCY / latency)))
+
+
+def pace_notes(options: SimulationOptions, latency: float, rate: float) -> list[str]:
+    """Say so if the simulated loop is slower than the guarantee assumes."""
+    if 1 / rate <= _spare(options, latency) + 1e-9 * latency:
+        return []
+    actual = options.state_delay + options.command_delay + 1 / rate
+    return [
+        f"The simulated delays and a hold at {rate:g} Hz add up to {actual:.4g} s. That is more "
+        f"than the latency of {latency:g} s, so the guarantee does not cover this run."
+    ]
+
+
+def _spare(options: SimulationOptions, latency: float) -> float:
+    """Return what the delays leave of the latency, for holding a command."""
+    spare = latency - options.state_delay - options.command_delay
+    return spare if spare > 1e-9 * latency else 0.0
+
+
+def _periods_held(options: SimulationOptions) -> float:
+    """Return for how many ticks one measurement may act, as messages are lost in a row."""
+    if not 0 < options.drop_rate < 1:
+        return 1
+    return 2 + math.log(_NEGLIGIBLE_CHANCE) / math.log(options.drop_rate)
+
+
+def _rounded_up(value: float) -> float:
+    power = math.floor(math.log10(value))
+    rounds = (float(f"{digit}e{power}") for digit in (1, 2, 5, 10))
+    return next(number for number in rounds if number >= value * (1 - 1e-9))
