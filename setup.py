@@ -46,10 +46,10 @@ setup(
         "matplotlib>=3.5",
         "numpy>=1.21",
         "osqp>=1.0,<2",
+        "pillow>=9.0",
         "PyYAML>=5.4",
         "rosbags>=0.11",
         "scipy>=1.8",
-        "threadpoolctl>=3.1",
         "tqdm>=4.57",
     ],
     extras_require={
@@ -57,7 +57,7 @@ setup(
         "ros-kilted": pins("ros-kilted.txt"),
         "daqp": [DAQP],
         # colcon runs no test unless this extra names pytest.
-        "test": ["pytest", "hypothesis", DAQP],
+        "test": ["pytest", "hypothesis", "setuptools", DAQP],
         "benchmark": [
             "cbfpy==0.1.0",
             "cvxpy>=1.6",
@@ -66,7 +66,7 @@ setup(
             "psutil",
             "tinympc==0.0.8",
         ],
-        "dev": ["colcon-common-extensions", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+        "dev": ["build", "colcon-common-extensions", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [
