@@ -4,9 +4,10 @@ import csv
 import io
 import itertools
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from ..model.errors import InputError
 from ..model.system import LinearSystem
 from ..scenario.text import printable, read_text
 from .numbers import decimal_mark, parse_number
-from .record import Record, StartTime
+from .record import PUSH_COLUMN, STATUS_COLUMN, Record, StartTime
 
 MAX_BYTES = 512 << 20
 _MAX_TITLE_ROWS = 100
@@ -30,6 +31,9 @@ _WITH_UNIT = re.compile(r"(.*?)\s*[\[(]([^\[(]*)[\])]")
 
 Row = tuple[int, list[str]]
 """A line number and the cells there."""
+
+Sample = tuple[int, list[str], str]
+"""A line number, the cells there that hold wanted numbers, and the status."""
 
 
 def read_csv(
@@ -48,14 +52,15 @@ def read_csv(
         raise InputError(f"{source}: is not a text table. Save it as CSV, or give a rosbag2 folder")
     try:
         layout = _find_header(text, system, source)
-        values, blank = _read_values(text, layout, source, progress)
+        values, blank, statuses = _read_values(text, layout, source, progress)
     except csv.Error as error:
         raise InputError(f"{source}: is not CSV: {error}. Look for an unclosed quote") from None
 
     times = values[:, 0] / layout.ticks_per_second
-    has_state = ~blank[:, 1 : 1 + system.n].all(axis=1)
-    has_input = ~blank[:, 1 + system.n :].all(axis=1)
-    states, inputs = values[has_state, 1 : 1 + system.n], values[has_input, 1 + system.n :]
+    parts = [1, 1 + system.n, 1 + system.n + system.m]
+    _, has_state, has_input, _ = (~part.all(axis=1) for part in np.hsplit(blank, parts))
+    _, states, inputs, pushes = np.hsplit(values, parts)
+    states, inputs, pushes = states[has_state], inputs[has_input], pushes[has_state]
     if not np.isfinite(states).all(axis=1).any():
         raise InputError(f"{source}: has no row with a whole state. Record the run again")
     times -= times[has_state].min() if start_time == "first" else float(start_time or 0)
@@ -67,18 +72,29 @@ def read_csv(
     if damaged := int(np.isnan(states).any(axis=1).sum() + np.isnan(inputs).any(axis=1).sum()):
         notes.append(f"Samples that lack a value count as gaps. The table has {damaged}.")
     commands = times[has_input], inputs.reshape(-1, system.m)
-    return Record.of_samples(system, (times[has_state], states), commands, notes)
+    record = Record.of_samples(system, (times[has_state], states), commands, notes)
+    if pushes.size and np.isfinite(pushes).all() and np.array_equal(record.times, times[has_state]):
+        record = replace(record, pushes=pushes)
+    return replace(record, statuses=_changes(times, statuses))
+
+
+def _changes(times: Array, statuses: list[str]) -> tuple[tuple[float, str], ...]:
+    rows = (row for row in np.argsort(times, kind="stable").tolist() if statuses[row])
+    runs = itertools.groupby(rows, key=statuses.__getitem__)
+    return tuple((float(times[next(run)]), status) for status, run in runs)
 
 
 @dataclass(frozen=True)
 class _Layout:
-    """Where the header is, and the columns of the time, the states and any inputs."""
+    """Where the header is, and the columns of the time, the states, any inputs and pushes."""
 
     delimiter: str
     line: int
     header: list[str]
     columns: list[int]
     ticks_per_second: float
+    status: list[int]
+    """The column of the controller's status, if there is one."""
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -152,10 +168,14 @@ def _find_header(text: str, system: LinearSystem, source: str) -> _Layout:
     if unit not in _TIME_UNITS:
         raise InputError(f"{place}: time is in '{printable(unit)}'. Give it in s, ms, us or ns")
     columns = [clocks[0], *(column for (column,) in found.values())]
-    return _Layout(delimiter, line, header, columns, _TIME_UNITS[unit])
+    pushes = [_matches(header, PUSH_COLUMN.format(name), names) for name in system.inputs]
+    if len(found) == len(names) and all(len(each) == 1 for each in pushes):
+        columns += [column for (column,) in pushes]
+    status = [i for i in _matches(header, STATUS_COLUMN, names) if i not in columns][:1]
+    return _Layout(delimiter, line, header, columns, _TIME_UNITS[unit], status)
 
 
-def _data_rows(text: str, layout: _Layout, source: str) -> Iterator[Row]:
+def _data_rows(text: str, layout: _Layout, source: str) -> Iterator[Sample]:
     """Yield the wanted cells of each row, without blank rows, comments and repeated headers."""
     width, needed = len(layout.header), max(layout.columns) + 1
     short: Row | None = None
@@ -174,32 +194,34 @@ def _data_rows(text: str, layout: _Layout, source: str) -> Iterator[Row]:
         if len(cells) < needed:
             short = line, cells
         else:
-            yield line, [cells[column] for column in layout.columns]
+            status = "".join(cells[column] for column in layout.status if column < len(cells))
+            yield line, [cells[column] for column in layout.columns], status
     if short and layout.columns[0] < len(short[1]) - 1:
         line, cells = short
-        yield line, [cells[i] if i < len(cells) - 1 else "nan" for i in layout.columns]
+        yield line, [cells[i] if i < len(cells) - 1 else "nan" for i in layout.columns], ""
 
 
 def _read_values(
     text: str, layout: _Layout, source: str, progress: Callable[[float], None]
-) -> tuple[Array, Array]:
-    """Return the numbers in the wanted columns, and which cells are blank."""
-    mark = decimal_mark(cell for _, cells in _data_rows(text, layout, source) for cell in cells)
+) -> tuple[Array, Array, list[str]]:
+    """Return the numbers in the wanted columns, which cells are blank, and each row's status."""
+    mark = decimal_mark(cell for _, cells, _ in _data_rows(text, layout, source) for cell in cells)
     if mark is None and layout.delimiter == ",":
         mark = "."
     rows = _data_rows(text, layout, source)
-    values, blanks = [np.empty((0, len(layout.columns)))], []
+    values, blanks, statuses = [np.empty((0, len(layout.columns)))], [], []
     lines = max(text.count("\n"), text.count("\r"), 1)
     while batch := list(itertools.islice(rows, _BATCH)):
-        blanks += [bytes(not cell.strip() for cell in cells) for _, cells in batch]
+        blanks += [bytes(not cell.strip() for cell in cells) for _, cells, _ in batch]
+        statuses += [sys.intern(status.strip().casefold()) for _, _, status in batch]
         values.append(np.array([_numbers(row, layout, mark, source) for row in batch]))
         progress(batch[-1][0] / lines)
     table = np.vstack(values)
-    return table, np.frombuffer(b"".join(blanks), dtype=bool).reshape(table.shape)
+    return table, np.frombuffer(b"".join(blanks), dtype=bool).reshape(table.shape), statuses
 
 
-def _numbers(row: Row, layout: _Layout, mark: str | None, source: str) -> list[float]:
-    line, cells = row
+def _numbers(row: Sample, layout: _Layout, mark: str | None, source: str) -> list[float]:
+    line, cells, _ = row
     if mark == ".":
         try:
             numbers = list(map(float, cells))

@@ -16,6 +16,9 @@ from ..model.system import LinearSystem
 from ..model.trajectory import Trajectory
 from .text import spreadsheet_text
 
+PUSH_COLUMN, STATUS_COLUMN = "push on {}", "controller status"
+"""The headers of what a simulation adds to its table."""
+
 Samples = tuple[Array, Array]
 """Times, and a row of values for each."""
 
@@ -96,7 +99,7 @@ class Record:
         header = ["time", *self.state_names, *self.input_names]
         blocks = [(self.times, self.states), (self.input_times, self.inputs)]
         if self.pushes is not None and self.pushes.any():
-            header += [f"push on {name}" for name in self.input_names]
+            header += [PUSH_COLUMN.format(name) for name in self.input_names]
             blocks.append((self.times, self.pushes))
         columns = [list(map(repr, times.tolist()))]
         for known, values in blocks:
@@ -104,7 +107,7 @@ class Record:
             cells[:, np.searchsorted(times, known)] = values.T
             columns += cells.tolist()
         if self.statuses:
-            header.append("controller status")
+            header.append(STATUS_COLUMN)
             changes, names = zip(*self.statuses, strict=True)
             index = np.searchsorted(changes, times, side="right")
             columns.append(np.array(["", *names])[index].tolist())

@@ -87,8 +87,14 @@ def excursion_lines(excursions: Sequence[Excursion]) -> list[str]:
     return table([header, *rows]) + _more(len(excursions))
 
 
+def plan_headline(plan: Trajectory) -> str:
+    """Return the size of a certified plan in one sentence."""
+    size = f"{counted(plan.pieces, 'segment')} of degree {plan.degree}"
+    return f"certified: a plan of {size}, from {seconds(plan.start)} to {seconds(plan.end)} s"
+
+
 def plan_lines(plan: Trajectory, system: LinearSystem) -> list[str]:
-    """Return the size of a certified plan, and the course of each state and input in short."""
+    """Return the headline of a plan, and the course of each state and input in short."""
     samples = Record.of_plan(system, plan)
     rows = []
     curves = (*samples.states.T, *samples.inputs.T)
@@ -96,12 +102,7 @@ def plan_lines(plan: Trajectory, system: LinearSystem) -> list[str]:
         rounding = 1e-7 * abs(curve).max()
         values = curve[0], curve[-1], curve.min(), curve.max()
         rows.append((name, *(number(value * (abs(value) > rounding)) for value in values)))
-    size = f"{counted(plan.pieces, 'segment')} of degree {plan.degree}"
-    return [
-        f"certified: a plan of {size}, from {seconds(plan.start)} to {seconds(plan.end)} s",
-        "",
-        *table([("", "start", "end", "least", "most"), *rows]),
-    ]
+    return [plan_headline(plan), "", *table([("", "start", "end", "least", "most"), *rows])]
 
 
 def status_lines(record: Record) -> list[str]:

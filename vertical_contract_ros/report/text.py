@@ -12,4 +12,6 @@ def spreadsheet_text(text: str) -> str:
 def plot_text(text: str, limit: int = 40) -> str:
     """Shorten a label, and escape what matplotlib would take for mathematics."""
     text = printable(text)
+    if text.startswith("_"):  # A legend would leave it out.
+        text = "\u200a" + text
     return (text if len(text) <= limit else text[: limit - 1] + "…").replace("$", r"\$")
