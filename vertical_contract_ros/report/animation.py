@@ -23,6 +23,8 @@ from .shapes import Plane, shadow
 from .text import plot_text
 
 _COLOURS = 126
+_UNCHANGED = 127
+"""The transparent entry of the palette, which lets the frame before show through."""
 _FRAME_MILLISECONDS = 80
 _PAUSE_MILLISECONDS = 1500
 _SHORTEST, _LONGEST = 4.0, 24.0
@@ -45,9 +47,14 @@ def animate(
         palette = _Palette([film.frame(time) for time in times[:: count // 12]])
 
         def frames() -> Iterator[Image.Image]:
+            before = np.array(_UNCHANGED)
             for index, time in enumerate(times):
                 progress(index / count)
-                yield palette.applied(film.frame(time))
+                now = palette.indices(film.frame(time))
+                image = Image.fromarray(np.where(now == before, np.uint8(_UNCHANGED), now))
+                image.putpalette(palette.colours.tobytes().ljust(3 * (_UNCHANGED + 1), b"\0"))
+                before = now
+                yield image
 
         images = frames()
         next(images).save(
@@ -57,7 +64,9 @@ def animate(
             append_images=images,
             duration=[_FRAME_MILLISECONDS] * (count - 1) + [_PAUSE_MILLISECONDS],
             loop=0,
-            optimize=True,
+            transparency=_UNCHANGED,
+            disposal=1,
+            optimize=False,
         )
 
 
@@ -71,17 +80,15 @@ class _Palette:
         codes, counts = np.unique(self._codes(np.vstack(stills)), return_counts=True)
         seen = self._channels(codes[np.argsort(-counts)])
         blends = Image.fromarray(seen[None]).quantize(_COLOURS // 2).convert("RGB")
-        self._colours = np.unique(np.vstack((seen[: _COLOURS // 2], np.asarray(blends)[0])), axis=0)
-        self._nearest = KDTree(self._colours)
+        self.colours = np.unique(np.vstack((seen[: _COLOURS // 2], np.asarray(blends)[0])), axis=0)
+        self._nearest = KDTree(self.colours)
         self._index = np.full(1 << 24, 255, dtype=np.uint8)
 
-    def applied(self, pixels: Array) -> Image.Image:
+    def indices(self, pixels: Array) -> Array:
         codes = self._codes(pixels)
         new = np.unique(codes[self._index[codes] == 255])
         self._index[new] = self._nearest.query(self._channels(new))[1]
-        image = Image.fromarray(self._index[codes])
-        image.putpalette(self._colours.tobytes())
-        return image
+        return self._index[codes]
 
     @staticmethod
     def _codes(pixels: Array) -> Array:

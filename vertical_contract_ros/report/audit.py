@@ -116,6 +116,12 @@ def audit(
     # Nothing acts before the first command, so a short wait for it hides nothing.
     gaps = _gaps("input", contract, assumptions, inputs.holes(lead=inputs.max_gap), until)
     gaps += _gaps("state", contract, guarantees, states.holes(lead=states.edge), until)
+    for missing, coverage in (("state", states), ("input", inputs)):
+        if any(gap.missing == missing for gap in gaps) and coverage.is_sparse:
+            notes.append(
+                f"{missing.capitalize()}s more than {coverage.max_gap:.4g} s apart leave a gap. "
+                "--max-gap sets that limit."
+            )
     return Audit(
         tuple(assumptions),
         tuple(guarantees),
@@ -142,6 +148,7 @@ class _Coverage:
         # Entry k tells of the time before sample k; the last, of the time after the record.
         self._spoiled = np.zeros(len(times) + 1, dtype=bool)
         self._spoiled[times.searchsorted([time for time in unreadable if time >= 0])] = True
+        self.is_sparse = bool((steps > self.max_gap).any())
         self.known = (steps <= self.max_gap) & ~self._spoiled[1:-1]
 
     def holes(self, lead: float) -> list[tuple[float, float]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .bag_topics import TopicFinder, Topics
 from .record import Record, StartTime
 
 _SECOND = 10**9
+_ZSTD = b"\x28\xb5\x2f\xfd"
 
 
 def read_bag(
@@ -98,7 +100,7 @@ def _opened(path: Path) -> Iterator[Any]:
         from rosbags.rosbag2 import Reader
     except ImportError:
         raise InputError("reading a bag needs rosbags. Run: pip install rosbags") from None
-    if path.name == "metadata.yaml":
+    if path.name == "metadata.yaml" or path.suffix == ".zstd":
         path = path.parent
     if not path.exists():
         raise InputError("does not exist. Check the path")
@@ -111,7 +113,7 @@ def _opened(path: Path) -> Iterator[Any]:
             )
         path = files[0]
     try:
-        with Reader(path) as reader:
+        with _plainly_named(path) as alias, Reader(alias) as reader:
             yield reader
     except InputError:
         raise
@@ -119,6 +121,18 @@ def _opened(path: Path) -> Iterator[Any]:
         raise InputError(f"cannot be read: {error.strerror}") from None
     except Exception as error:  # Damage surfaces as the errors of half a dozen libraries.
         raise _damaged(str(error).rstrip(".") or type(error).__name__) from None
+
+
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[Path]:
+    """Give a path through a link if rosbags would take part of it for the syntax of a URI."""
+    if not any(mark in str(path) for mark in "#?%"):
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        alias = Path(folder, "bag" if path.is_dir() else f"bag{path.suffix}")
+        alias.symlink_to(path.resolve())
+        yield alias
 
 
 def _damaged(detail: str) -> InputError:
@@ -137,6 +151,8 @@ def _fill(reader: Any, streams: list[_Stream], progress: Callable[[float], None]
     connections = [c for c in reader.connections if _absolute(c.topic) in topics]
     total, count = sum(connection.msgcount for connection in connections), 0
     for count, (connection, received, data) in enumerate(reader.messages(connections), start=1):
+        if data[:4] == _ZSTD:
+            raise InputError("its messages are compressed. Give the bag's whole folder")
         message = store.deserialize_cdr(data, connection.msgtype)
         for stream in streams:
             if stream.topic == _absolute(connection.topic):
