@@ -1,0 +1,76 @@
+"""The controller alone, for a robot or a simulator of your own."""
+
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import LaunchContext, LaunchDescription
+
+PACKAGE = "vertical_contract_ros"
+CONFIG = Path(get_package_share_directory(PACKAGE), "config")
+
+# Each overrides the parameter of the same name, but only where it is given.
+OVERRIDES = {
+    "scenario": (str, "A scenario file, or the name of a bundled one."),
+    "rate": (float, "Commands per second."),
+    "autostart": (bool, "Start the contract without a call to ~/start."),
+    "start_time": (float, "Contract time 0 on the ROS clock, in seconds."),
+    "use_sim_time": (bool, "Take the time from /clock."),
+}
+
+
+def nodes(context: LaunchContext) -> list[Node]:
+    given = {
+        name: ParameterValue(LaunchConfiguration(name), value_type=kind)
+        for name, (kind, _) in OVERRIDES.items()
+        if LaunchConfiguration(name).perform(context)
+    }
+    params_file = Path(LaunchConfiguration("params_file").perform(context)).expanduser()
+    if not params_file.is_file():  # launch_ros would only warn, and fly the default scenario.
+        raise FileNotFoundError(f"params_file: {params_file} is not a file")
+    namespace = LaunchConfiguration("namespace")
+    return [
+        Node(
+            package=PACKAGE,
+            executable="contract_controller",
+            name="contract_controller",
+            namespace=namespace,
+            parameters=[params_file, given],
+            output="screen",
+            on_exit=Shutdown(reason="the controller has ended"),
+        ),
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=namespace,
+            arguments=["-d", str(CONFIG / "contract.rviz")],
+            parameters=[{name: given[name] for name in given.keys() & {"use_sim_time"}}],
+            condition=IfCondition(LaunchConfiguration("rviz")),
+        ),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            *(
+                DeclareLaunchArgument(
+                    name, default_value="", description=f"{text} Empty: as in params_file."
+                )
+                for name, (_, text) in OVERRIDES.items()
+            ),
+            DeclareLaunchArgument(
+                "params_file",
+                default_value=str(CONFIG / "nodes.yaml"),
+                description="The node parameters.",
+            ),
+            DeclareLaunchArgument("namespace", default_value="", description="Of every node."),
+            DeclareLaunchArgument("rviz", default_value="false", description="Open RViz."),
+            OpaqueFunction(function=nodes),
+        ]
+    )

@@ -1,0 +1,132 @@
+"""What a person watches: diagnostics, the plan and markers. Only what has a subscriber is made."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from visualization_msgs.msg import MarkerArray
+
+from .. import Status
+from ..model.arrays import Array
+from ..model.system import LinearSystem
+from .markers import Markers
+from .mission import Flight
+from .outlines import Space, regions_at
+from .states import Reading
+from .timing import SECOND, set_stamp
+
+_PATH_POINTS = 40
+_PATH_SECONDS = 5.0
+
+
+class Snapshot(NamedTuple):
+    """The controller node at one instant."""
+
+    now: int
+    flight: Flight
+    flying: bool
+    reading: Reading | None
+    frame: str
+    status: Status
+    reason: str
+    dropped: int
+    last_drop: str
+
+    @property
+    def time(self) -> float:
+        """Contract time, which is 0 until the start."""
+        return self.flight.time(self.now) if self.flying else 0.0
+
+
+class Display:
+    """Publishes a snapshot. A model without two of the states x, y and z has only diagnostics."""
+
+    def __init__(self, node: Any, system: LinearSystem) -> None:
+        self._name = node.get_fully_qualified_name()
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._space = Space(system)
+        self._draws = len(self._space.names) >= 2
+        if self._draws:
+            self._paths = node.create_publisher(Path, "~/plan", 1)
+            self._marker_arrays = node.create_publisher(MarkerArray, "~/markers", 1)
+            self._markers = Markers(self._space)
+            self._path = Path(poses=[PoseStamped() for _ in range(_PATH_POINTS)])
+
+    def show(self, snapshot: Snapshot) -> None:
+        """Publish whatever somebody listens to."""
+        if self._diagnostics.get_subscription_count():
+            self._diagnostics.publish(self._diagnose(snapshot))
+        if not self._draws:
+            return
+        wants_path = self._paths.get_subscription_count()
+        wants_markers = self._marker_arrays.get_subscription_count()
+        if not (wants_path or wants_markers):
+            return
+        flight, frame = snapshot.flight, snapshot.frame or "odom"
+        ahead = np.linspace(0.0, flight.scenario.planner.horizon or _PATH_SECONDS, _PATH_POINTS)
+        plan = flight.controller.plan if snapshot.flying else None
+        route = []
+        if plan is not None:
+            states, _ = plan.evaluate(snapshot.time + ahead)
+            route = self._space.points(states[:, self._space.indices])
+        if wants_path:
+            self._paths.publish(self._fill_path(snapshot.now, frame, ahead, route))
+        if wants_markers:
+            markers = self._markers.draw(
+                flight, snapshot.time, snapshot.reading, route, snapshot.status
+            )
+            for marker in markers:
+                marker.header.frame_id = frame
+            self._marker_arrays.publish(MarkerArray(markers=markers))
+
+    def _fill_path(self, now: int, frame: str, ahead: Array, route: list[list[float]]) -> Any:
+        path = self._path if route else Path()
+        path.header.frame_id = frame
+        set_stamp(path.header.stamp, now)
+        for pose, lead, point in zip(path.poses, ahead.tolist(), route, strict=False):
+            pose.header.frame_id = frame
+            set_stamp(pose.header.stamp, now + round(lead * SECOND))
+            position = pose.pose.position
+            position.x, position.y, position.z = point
+        return path
+
+    def _diagnose(self, snapshot: Snapshot) -> Any:
+        flight, reading = snapshot.flight, snapshot.reading
+        margin = age = None
+        if reading is not None:
+            measured = max(flight.time(reading.stamp), 0.0) if snapshot.flying else 0.0
+            regions = regions_at(flight.scenario.contract, measured)
+            margin = min((float(r.margin(reading.state)) for r in regions), default=math.inf)
+            age = (snapshot.now - reading.stamp) / SECOND
+        values = {
+            "status": snapshot.status.value,
+            "reason": snapshot.reason,
+            "margin": margin,
+            "solve_time": flight.controller.solve_time,
+            "state_age": age,
+            "contract_time": snapshot.time if snapshot.flying else None,
+            "replans": flight.controller.replans,
+            "dropped_states": snapshot.dropped,
+            "last_drop": snapshot.last_drop,
+            "scenario": flight.scenario.source,
+        }
+        levels = {Status.CERTIFIED: DiagnosticStatus.OK, Status.RECOVERING: DiagnosticStatus.ERROR}
+        status = DiagnosticStatus(
+            level=levels.get(snapshot.status, DiagnosticStatus.WARN),
+            name=f"{self._name.lstrip('/')}: contract",
+            message=": ".join(filter(None, (snapshot.status.value, snapshot.reason))),
+            hardware_id=self._name,
+            values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        set_stamp(message.header.stamp, snapshot.now)
+        return message
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

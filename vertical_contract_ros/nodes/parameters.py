@@ -1,0 +1,188 @@
+"""Every node parameter, declared once. The reference in docs/ros.md is made from these."""
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..model.errors import InputError
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter takes the type of its default. An integer is accepted for a real number."""
+
+    name: str
+    default: bool | float | str
+    description: str
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def accepts(self) -> str:
+        """What a value must be, in words."""
+        if isinstance(self.default, bool):
+            return "true or false"
+        if isinstance(self.default, str):
+            return "text"
+        low, high = self.limits
+        return f"a number from {low:g} " + (f"to {high:g}" if high < math.inf else "up")
+
+    def checked(self, value: Any) -> Any:
+        """Return the value in the parameter's own type, or raise InputError."""
+        real = isinstance(self.default, float)
+        if real and type(value) is int:
+            value = float(value)
+        if type(value) is not type(self.default) or (
+            real and not (math.isfinite(value) and self.limits[0] <= value <= self.limits[1])
+        ):
+            raise InputError(f"parameter '{self.name}' must be {self.accepts}, not {value!r}")
+        return value
+
+
+_STAMPED_CMD_VEL = Parameter(
+    "stamped_cmd_vel", True, "`cmd_vel` is a `TwistStamped`; if false, a plain `Twist`."
+)
+
+CONTROLLER = (
+    Parameter(
+        "scenario",
+        "paper",
+        "A scenario file, or the name of a bundled one. Setting it later swaps the contract.",
+    ),
+    Parameter("rate", 500.0, "Commands per second.", (1, 10_000)),
+    Parameter("autostart", True, "Start the contract without a call to `~/start`."),
+    Parameter(
+        "start_time",
+        0.0,
+        "Contract time 0 on the ROS clock, in seconds; 0 means as soon as possible. "
+        "Setting it later schedules the start of a controller that is not flying.",
+        (0, 2e9),
+    ),
+    Parameter(
+        "world_frame", "", "The `frame_id` that odometry must have. Empty: that of the first."
+    ),
+    Parameter(
+        "robot_frame", "", "The `child_frame_id` that odometry must have. Empty: that of the first."
+    ),
+    Parameter(
+        "max_state_age",
+        0.5,
+        "Odometry older than this on arrival, in seconds, is dropped. "
+        "The scenario's latency applies if it is longer.",
+        (0.001, 3600),
+    ),
+    Parameter(
+        "request_timeout",
+        0.5,
+        "Seconds after which a request is stale, and the robot comes to rest.",
+        (0.001, 3600),
+    ),
+    _STAMPED_CMD_VEL,
+    Parameter(
+        "stamped_request", True, "`cmd_vel_request` is a `TwistStamped`; if false, a plain `Twist`."
+    ),
+    Parameter(
+        "max_yaw_rate", 2.0, "The most yaw rate, in rad/s, passed on to `cmd_vel`.", (0, 100)
+    ),
+    Parameter(
+        "shutdown_timeout", 4.0, "The longest that it brakes after a signal, in seconds.", (0, 3600)
+    ),
+    Parameter("display_rate", 5.0, "Markers, paths and diagnostics per second.", (0.1, 100)),
+)
+
+SIMULATOR = (
+    Parameter("scenario", "paper", "A scenario file, or the name of a bundled one."),
+    Parameter("rate", 200.0, "States per second.", (1, 10_000)),
+    Parameter(
+        "command_timeout",
+        0.25,
+        "Seconds after which a command is stale, and gives way to zero input.",
+        (0.001, 3600),
+    ),
+    Parameter("wait_for_command", True, "Hold the initial state until the first command."),
+    Parameter("world_frame", "odom", "The `frame_id` of the odometry."),
+    Parameter("robot_frame", "base_link", "The `child_frame_id` of the odometry."),
+    Parameter("initial_yaw", 0.0, "The robot's heading at the start, in radians.", (-7, 7)),
+    _STAMPED_CMD_VEL,
+    Parameter("publish_clock", False, "Keep simulated time from 0, and publish it on `/clock`."),
+    Parameter(
+        "real_time_factor",
+        1.0,
+        "With `publish_clock`: the most simulated seconds per real second.",
+        (0.001, 1000),
+    ),
+    Parameter(
+        "lockstep",
+        False,
+        "With `publish_clock`: wait up to a second for a command after each step. "
+        "The controller's rate must be at least this node's.",
+    ),
+    Parameter("record", "", "A CSV file for the true motion, written when the node ends."),
+    Parameter("duration", 0.0, "End at this contract time, in seconds. 0: never.", (0, math.inf)),
+)
+
+
+def declare(
+    node: Any, parameters: tuple[Parameter, ...], live: Mapping[str, Callable[[Any], None]]
+) -> dict[str, Any]:
+    """Declare the parameters, and return their values.
+
+    Those in `live` can be set later: their function is given the value, and refuses it by raising
+    ValueError or RuntimeError. The others are read-only.
+    """
+    from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+
+    _check_spelling(node, [parameter.name for parameter in parameters])
+    values = {}
+    for parameter in parameters:
+        descriptor = ParameterDescriptor(
+            description=parameter.description,
+            additional_constraints=parameter.accepts,
+            read_only=parameter.name not in live,
+            dynamic_typing=True,  # Or rclpy refuses rate:=500, with a traceback.
+        )
+        given = node.declare_parameter(parameter.name, parameter.default, descriptor).value
+        values[parameter.name] = parameter.checked(given)
+    by_name = {parameter.name: parameter for parameter in parameters}
+
+    def on_set(changes: list[Any]) -> Any:
+        try:
+            for change in changes:
+                if change.name == "use_sim_time" and change.value != uses_sim_time:
+                    raise InputError("use_sim_time cannot change while the node runs")
+            wanted = [change for change in changes if change.name in live]
+            if len(wanted) > 1:
+                raise InputError("set these parameters one at a time: one cannot be undone")
+            for change in wanted:
+                live[change.name](by_name[change.name].checked(change.value))
+        except (ValueError, RuntimeError) as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    uses_sim_time = node.get_parameter("use_sim_time").value
+    node.add_on_set_parameters_callback(on_set)
+    return values
+
+
+def _check_spelling(node: Any, names: list[str]) -> None:
+    """ROS ignores a misspelt parameter, and the default scenario must not fly in its place."""
+    given = set(getattr(node, "_parameter_overrides", ()))  # rclpy has no public view of them.
+    for name in sorted(given - {parameter.name for parameter in CONTROLLER + SIMULATOR}):
+        for meant in difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.72):
+            message = f"there is no parameter {name!r}; did you mean {meant!r}?"
+            if meant == "scenario" and meant not in given:
+                raise InputError(message)
+            if name != "use_sim_time":
+                node.get_logger().warning(message)
+
+
+def reference(parameters: tuple[Parameter, ...]) -> str:
+    """Return the parameters as a Markdown table."""
+    rows = ["| parameter | default | accepts | meaning |", "| --- | --- | --- | --- |"]
+    for parameter in parameters:
+        default = str(parameter.default).lower() or '""'
+        rows.append(
+            f"| `{parameter.name}` | `{default}` | {parameter.accepts} | {parameter.description} |"
+        )
+    return "\n".join(rows)

@@ -1,0 +1,205 @@
+"""The simulator node: the exact plant, driven by the commands that arrive."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from ..model.errors import InputError
+from ..scenario import load_scenario
+from ..simulation.plant import Plant
+from . import parameters
+from .inbox import Inbox, best_effort, latched
+from .inputs import input_format
+from .log import Log
+from .rotation import upright
+from .states import Dropped, StateWriter, state_topic
+from .timing import SECOND, RosClock, Ticker, nanoseconds, set_stamp
+
+_LOCKSTEP_PATIENCE = 1.0
+_LOCKSTEP_POLL = 0.0002
+
+
+class SimulatorShell:
+    """Each tick integrates up to the present, then publishes the state with that stamp."""
+
+    def __init__(self, node: Any) -> None:
+        self.finished = False
+        self._clock = RosClock(node)
+        self._log = Log(node)
+        self._settings = settings = parameters.declare(node, parameters.SIMULATOR, {})
+        scenario = load_scenario(settings["scenario"])
+        self._record = _writable(settings["record"], scenario.source)
+        self._plant = Plant(
+            scenario,
+            start=None,
+            timeout=settings["command_timeout"],
+            parked=settings["wait_for_command"],
+            recording=self._record is not None,
+        )
+        self._state_delay = scenario.simulation.state_delay
+        self.world_frame, self.robot_frame = settings["world_frame"], settings["robot_frame"]
+        self._format = input_format(scenario.system, self, settings["stamped_cmd_vel"])
+        self._writer = StateWriter(scenario.system, self.world_frame, self.robot_frame)
+        self._commands = Inbox.open(
+            node, self._format.message_type, self._format.topic, best_effort(1000)
+        )
+        self._start_times = Inbox.open(node, Time, "contract_controller/start_time", latched(1))
+        self._statuses = Inbox.open(node, String, "contract_controller/status", latched(100))
+        self._states = node.create_publisher(*state_topic(scenario.system), 10)
+        node.create_service(Trigger, "~/reset", self._on_reset)
+
+        self._owns_clock = settings["publish_clock"]
+        self._step = round(SECOND / settings["rate"])
+        if self._owns_clock:
+            self._clocks = node.create_publisher(Clock, "/clock", 1)
+            self._ticker = Ticker(self._tick, settings["rate"] * settings["real_time_factor"])
+        else:
+            self._ticker = Ticker(self._tick, settings["rate"], self._clock)
+        self._lock = Lock()
+        self._reset_wanted = False
+        self._start: int | None = None
+        self._now = 0 if self._owns_clock else self._clock.now()
+        self._restart(self._now)
+        self._log.info(f"simulating {scenario.source}; commands on {self._commands.topic}")
+
+    def loops(self) -> list[Callable[[], None]]:
+        """Return the tick and the log."""
+        return [self._ticker.run, self._log.serve]
+
+    def wind_down(self) -> bool:
+        """There is nothing to wait for."""
+        return True
+
+    def close(self) -> None:
+        """Write the record, if one is wanted."""
+        self._ticker.stop(patience=0.1)
+        if self._record is None:
+            return
+        with self._lock:
+            zero = self._origin if self._start is None else self._start
+            statuses = tuple(((at - zero) / SECOND, name) for at, name in self._status_changes)
+            record = replace(self._plant.record(), statuses=statuses)
+        try:
+            record.write_csv(self._record)
+        except OSError as error:
+            raise InputError(f"cannot write {self._record}: {error.strerror}") from None
+
+    def _on_reset(self, _request: Any, response: Any) -> Any:
+        self._reset_wanted = True
+        response.success, response.message = True, "back at the initial state"
+        return response
+
+    def _restart(self, now: int) -> None:
+        """Put the plant in its initial state, at 0 on its own clock."""
+        if self._owns_clock or now < self._now:
+            self._start = None  # It was a time on a clock that has gone back.
+        self._origin = self._now = now
+        self._plant.reset(0.0, None if self._start is None else self._plant_time(self._start))
+        self._yaw, self._yaw_rate, self._yaw_rate_ends = self._settings["initial_yaw"], 0.0, 0.0
+        self._past_yaws = deque([(0.0, self._yaw)])
+        self._driven = False
+        self._status_changes: list[tuple[int, str]] = []
+
+    def _plant_time(self, stamp: int) -> float:
+        return (stamp - self._origin) / SECOND
+
+    def _tick(self) -> None:
+        if self.finished:
+            return
+        commands = self._await_commands()
+        with self._lock:
+            now = self._now + self._step if self._owns_clock else self._clock.now()
+            if self._reset_wanted or (now < self._now and self._clock.simulated):
+                self._reset_wanted, commands = False, []
+                now = 0 if self._owns_clock else now
+                self._restart(now)
+            elif now < self._now:  # The system clock was set back; the plant goes on.
+                self._origin += now - self._now
+                self._now = now
+            self._follow_controller()
+            for message, arrival in commands:
+                if not (self._owns_clock or self._clock.simulated):
+                    self._advance(min(arrival or now, now))
+                self._apply(message)
+            self._advance(now)
+            self._publish()
+        if self._start is not None:
+            self.finished = 0 < self._settings["duration"] <= (now - self._start) / SECOND
+
+    def _follow_controller(self) -> None:
+        for message, _ in self._start_times.take():
+            self._start = nanoseconds(message)
+            self._plant.start_contract(self._plant_time(self._start))
+        if self._record is not None:
+            self._status_changes += [(self._now, said.data) for said, _ in self._statuses.take()]
+
+    def _await_commands(self) -> list[tuple[Any, int]]:
+        commands = list(self._commands.take())
+        if self._owns_clock and self._settings["lockstep"] and self._driven:
+            deadline = time.monotonic() + _LOCKSTEP_PATIENCE
+            while not commands and time.monotonic() < deadline:
+                time.sleep(_LOCKSTEP_POLL)
+                commands = list(self._commands.take())
+            self._driven = bool(commands)
+        return commands
+
+    def _apply(self, message: Any) -> None:
+        timeout = self._settings["command_timeout"]
+        try:
+            command = self._format.read(message, upright(self._yaw))
+            command.check_age(self._now, round(timeout * SECOND))
+        except Dropped as fault:
+            self._log.dropped(self._commands.topic, fault)
+            return
+        self._plant.command(command.values)
+        self._yaw_rate, self._yaw_rate_ends = command.yaw_rate, self._plant.time + timeout
+        self._driven = True
+
+    def _advance(self, now: int) -> None:
+        if now <= self._now:
+            return
+        end = self._plant_time(now)
+        self._yaw += self._yaw_rate * max(min(end, self._yaw_rate_ends) - self._plant.time, 0.0)
+        if end >= self._yaw_rate_ends:
+            self._yaw_rate = 0.0
+        self._past_yaws.append((end, self._yaw))
+        while len(self._past_yaws) > 1 and self._past_yaws[1][0] <= end - self._state_delay:
+            self._past_yaws.popleft()
+        self._plant.advance(end)
+        self._now = now
+
+    def _publish(self) -> None:
+        measured = self._plant.measure()
+        if measured is not None and not all(map(math.isfinite, measured.state.tolist())):
+            self._log.warning("the state has overflowed; call ~/reset", "overflow")
+        elif measured is not None:
+            stamp = self._origin + round(measured.time * SECOND)
+            yaw = self._past_yaws[0][1]
+            self._states.publish(self._writer.write(stamp, measured.state, yaw, self._yaw_rate))
+        # After the state, so that the tick which this time sets off finds it.
+        if self._owns_clock:
+            self._clocks.publish(Clock(clock=set_stamp(Time(), self._now)))
+
+
+def _writable(name: str, scenario: str) -> Path | None:
+    """Refuse a record that cannot be written now, rather than lose the run at its end."""
+    if not name:
+        return None
+    path = Path(name).expanduser()
+    try:
+        if path.exists() and Path(scenario).exists() and path.samefile(scenario):
+            raise InputError(f"parameter 'record': {name} is the scenario; name another file")
+        path.open("a").close()
+    except OSError as error:
+        raise InputError(f"parameter 'record': cannot write {name}: {error.strerror}") from None
+    return path
