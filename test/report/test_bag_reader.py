@@ -78,6 +78,22 @@ def test_folder_may_have_any_name(bag, storage):
     assert_is_the_throw(read_bag(folder, SYSTEM))
 
 
+@STORAGES
+def test_metadata_may_describe_a_topic_differently_from_the_data(bag, storage):
+    metadata = bag(robot(), storage) / "metadata.yaml"
+    text = metadata.read_text()
+    assert "RIHS01_" in text
+    metadata.write_text(text.replace("RIHS01_", "RIHS01_0"))
+    assert_is_the_throw(read_bag(metadata.parent, SYSTEM))
+
+
+def test_unreadable_metadata_points_to_the_data_file(bag):
+    metadata = bag(robot()) / "metadata.yaml"
+    metadata.write_bytes(metadata.read_text().encode("utf-16"))
+    with pytest.raises(InputError, match=r"metadata cannot be read .* Give the \.mcap"):
+        read_bag(metadata.parent, SYSTEM)
+
+
 def test_twist_is_turned_into_the_world_frame(bag):
     assert_is_the_throw(read_bag(bag(robot(yaw=math.pi / 2)), SYSTEM))
 

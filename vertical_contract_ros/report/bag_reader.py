@@ -1,13 +1,11 @@
 """Reads a record from a rosbag2, MCAP or SQLite, with no ROS installed."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -17,11 +15,11 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.system import LinearSystem
 from ..scenario.text import printable
+from .bag_file import open_bag
 from .bag_topics import TopicFinder, Topics
 from .record import Record, StartTime
 
 _SECOND = 10**9
-_ZSTD = b"\x28\xb5\x2f\xfd"
 
 
 def read_bag(
@@ -37,8 +35,8 @@ def read_bag(
     where the bag's `*/start_time` topic says.
     """
     try:
-        with _opened(Path(path)) as reader:
-            types = {_absolute(c.topic): c.msgtype for c in reader.connections if c.msgcount}
+        with open_bag(Path(path)) as bag:
+            types = bag.types
             finder = TopicFinder(types, system, topics or Topics())
             wanted = {
                 "state": finder.state,
@@ -48,7 +46,9 @@ def read_bag(
                 "clock": "/clock" if types.get("/clock") == "rosgraph_msgs/msg/Clock" else None,
             }
             streams = {role: _Stream(topic) for role, topic in wanted.items()}
-            _fill(reader, list(streams.values()), progress)
+            by_topic = {stream.topic: stream for stream in streams.values() if stream.topic}
+            for topic, received, message in bag.messages(by_topic, progress):
+                by_topic[topic].add(received, message)
         notes = [] if wanted["command"] else [f"The bag has no message on {finder.command_name}."]
         return _record(system, streams, start_time, notes)
     except InputError as error:
@@ -74,10 +74,6 @@ class _Stream:
         self.values.append(_payload(message))
 
 
-def _absolute(topic: str) -> str:
-    return "/" + topic.lstrip("/")
-
-
 def _nanoseconds(time: Any) -> int:
     return int(time.sec) * _SECOND + int(time.nanosec)
 
@@ -92,75 +88,6 @@ def _payload(message: Any) -> Any:
     for name in ("wrench", "force", "twist", "linear", "clock"):
         message = getattr(message, name, message)
     return _nanoseconds(message) if hasattr(message, "sec") else (message.x, message.y, message.z)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    try:
-        from rosbags.rosbag2 import Reader
-    except ImportError:
-        raise InputError("reading a bag needs rosbags. Run: pip install rosbags") from None
-    if path.name == "metadata.yaml" or path.suffix == ".zstd":
-        path = path.parent
-    if not path.exists():
-        raise InputError("does not exist. Check the path")
-    if path.is_dir() and not (path / "metadata.yaml").exists():
-        files = [*path.glob("*.mcap"), *path.glob("*.db3")]
-        if len(files) != 1:
-            raise InputError(
-                "has no metadata.yaml. Give the folder that `ros2 bag record` made, or run "
-                "`ros2 bag reindex` on it"
-            )
-        path = files[0]
-    try:
-        with _plainly_named(path) as alias, Reader(alias) as reader:
-            yield reader
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    except Exception as error:  # Damage surfaces as the errors of half a dozen libraries.
-        raise _damaged(str(error).rstrip(".") or type(error).__name__) from None
-
-
-@contextmanager
-def _plainly_named(path: Path) -> Iterator[Path]:
-    """Give a path through a link if rosbags would take part of it for the syntax of a URI."""
-    if not any(mark in str(path) for mark in "#?%"):
-        yield path
-        return
-    with TemporaryDirectory() as folder:
-        alias = Path(folder, "bag" if path.is_dir() else f"bag{path.suffix}")
-        alias.symlink_to(path.resolve())
-        yield alias
-
-
-def _damaged(detail: str) -> InputError:
-    return InputError(
-        f"the bag is truncated or damaged ({detail}). Copy it again, or repair it with "
-        "`mcap recover` or sqlite3's `.recover`, and then `ros2 bag reindex`"
-    )
-
-
-def _fill(reader: Any, streams: list[_Stream], progress: Callable[[float], None]) -> None:
-    from rosbags.typesys import Stores, get_typestore
-
-    # These messages are the same in every distribution, and older bags hold no definitions.
-    store = get_typestore(Stores.ROS2_HUMBLE)
-    topics = {stream.topic for stream in streams}
-    connections = [c for c in reader.connections if _absolute(c.topic) in topics]
-    total, count = sum(connection.msgcount for connection in connections), 0
-    for count, (connection, received, data) in enumerate(reader.messages(connections), start=1):
-        if data[:4] == _ZSTD:
-            raise InputError("its messages are compressed. Give the bag's whole folder")
-        message = store.deserialize_cdr(data, connection.msgtype)
-        for stream in streams:
-            if stream.topic == _absolute(connection.topic):
-                stream.add(received, message)
-        if count % 1000 == 0:
-            progress(count / total)
-    if count < total:
-        raise _damaged(f"it lists {total} messages on the robot's topics, and holds {count}")
 
 
 def _record(
