@@ -127,6 +127,14 @@ def test_endless_contract_is_judged_to_the_end_of_the_record():
     assert (result.safe, result.until) == (True, 2)
 
 
+@pytest.mark.parametrize(("states", "commands"), [(2000, 1970), (1970, 2000)])
+def test_topics_of_an_endless_record_need_not_end_together(states, commands):
+    times = np.arange(2001) / 1000
+    held = throw(times[:commands])
+    record = replace(throw(times[:states]), input_times=held.input_times, inputs=held.inputs)
+    assert audit(contract("{box: {x: [-9, 9]}}", duration=".inf"), record).safe
+
+
 def test_one_unreadable_sample_is_a_gap():
     states = THROW.states.copy()
     states[50, 0] = math.nan

@@ -97,6 +97,7 @@ def audit(
     """
     contract = scenario.contract
     notes = list(record.notes)
+    open_ended = until is None and math.isinf(contract.duration)
     if until is None:
         until = contract.duration if math.isfinite(contract.duration) else max(record.end, 0.0)
     until = min(until, contract.duration)
@@ -113,9 +114,13 @@ def audit(
     guarantees = [state_trace(contract, clause, motion) for clause in contract.guarantees]
 
     excursions = [found for trace in assumptions + guarantees for found in trace.excursions()]
-    # Nothing acts before the first command, so a short wait for it hides nothing.
-    gaps = _gaps("input", contract, assumptions, inputs.holes(lead=inputs.max_gap), until)
-    gaps += _gaps("state", contract, guarantees, states.holes(lead=states.edge), until)
+    # Nothing acts before the first command and the last one is held, so a short wait hides nothing.
+    gaps = _gaps(
+        "input", contract, assumptions, inputs.holes(inputs.max_gap, inputs.max_gap), until
+    )
+    # A recorder does not stop all its topics at the same instant.
+    trail = states.max_gap if open_ended else states.edge
+    gaps += _gaps("state", contract, guarantees, states.holes(states.edge, trail), until)
     for missing, coverage in (("state", states), ("input", inputs)):
         if any(gap.missing == missing for gap in gaps) and coverage.is_sparse:
             notes.append(
@@ -151,15 +156,15 @@ class _Coverage:
         self.is_sparse = bool((steps > self.max_gap).any())
         self.known = (steps <= self.max_gap) & ~self._spoiled[1:-1]
 
-    def holes(self, lead: float) -> list[tuple[float, float]]:
-        """Return what is missing of 0 to `until`. The first sample may be `lead` late."""
+    def holes(self, lead: float, trail: float) -> list[tuple[float, float]]:
+        """Return what 0 to `until` lacks. Samples may start `lead` late, end `trail` early."""
         times, until = self._times, self._until
         if not len(times):
             return [(0.0, until)]
         holes = list(zip(times[:-1][~self.known], times[1:][~self.known], strict=True))
         if times[0] > min(lead, until) or self._spoiled[0]:
             holes.insert(0, (0.0, times[0]))
-        if times[-1] < until - self.edge or self._spoiled[-1]:
+        if times[-1] < until - trail or self._spoiled[-1]:
             holes.append((times[-1], until))
         return [(max(float(a), 0.0), min(float(b), until)) for a, b in holes if b > 0 and a < until]
 

@@ -16,7 +16,11 @@ from .record import PUSH_COLUMN, STATUS_COLUMN
 _MAX_TITLE_ROWS = 100
 _DELIMITERS = ",;\t| "
 _TIME_NAMES = ("time", "t", "timestamp", "stamp", "time_s")
-_TIME_UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_TIME_UNITS = dict.fromkeys(("", "-", "s", "sec", "seconds"), 1.0) | {
+    "ms": 1e3,
+    "us": 1e6,
+    "ns": 1e9,
+}
 _SI_UNIT = re.compile(r"((m|s|N|Nm|kg|rad|A|V|K|W|J|Pa|1|-)(\^?-?\d)?([ */·.]|$))*")
 _WITH_UNIT = re.compile(r"(.*?)\s*[\[(]([^\[(]*)[\])]")
 

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import math
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ from .record import Record, StartTime
 
 MAX_BYTES = 512 << 20
 _BATCH = 20_000
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|[\w/]+[!?]|#+)", re.IGNORECASE)
 
 Sample = tuple[int, list[str], str]
@@ -124,8 +126,8 @@ def _numbers(row: Sample, layout: Layout, mark: str | None, source: str) -> list
     line, cells, _ = row
     if mark == ".":
         try:
-            numbers = list(map(float, cells))
-            if abs(sum(numbers)) < np.inf and "_" not in "".join(cells):
+            numbers = [float(cell) if cell else math.nan for cell in cells]
+            if cells[0] and _PLAIN.fullmatch("".join(cells)) and math.inf not in map(abs, numbers):
                 return numbers
         except ValueError:
             pass
@@ -136,6 +138,6 @@ def _numbers(row: Sample, layout: Layout, mark: str | None, source: str) -> list
         except ValueError as error:
             name = printable(layout.header[column].strip())
             raise InputError(f"{source}:{line}: {name}: '{printable(cell[:40])}' {error}") from None
-    if np.isnan(numbers[0]):
+    if math.isnan(numbers[0]):
         raise InputError(f"{source}:{line}: the row has no time. Give it one, or remove the row")
     return numbers

@@ -80,7 +80,7 @@ def draw_path(axes: Axes, scene: Scene, plane: Plane) -> None:
     marks = sorted(time for time in switches if first < time <= last)
     marks = [first, *marks[:: len(marks) // _MAX_MARKS + 1]]
     if last - marks[-1] > last / 4:
-        marks.append(last)
+        marks.append(float(f"{last:.4g}"))
     gaps = [gap for gap in (scene.audit.gaps if scene.audit else ()) if gap.missing == "state"]
     marks = [time for time in marks if not any(gap.start < time < gap.end for gap in gaps)]
     places = scene.states_at(np.array(marks))[:, plane]
