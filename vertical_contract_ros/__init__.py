@@ -1,1 +1,32 @@
-"""Keeps a linear system inside time-varying safe sets at every instant."""
+"""Keeps a robot inside time-varying safe sets at every instant, not only at samples."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .control.command import Command, Status
+    from .control.controller import Controller
+    from .model.errors import ContractError, InputError
+    from .scenario import load_scenario
+
+__all__ = ["Command", "ContractError", "Controller", "InputError", "Status", "load_scenario"]
+
+_HOMES = {
+    "Command": ".control.command",
+    "ContractError": ".model.errors",
+    "Controller": ".control.controller",
+    "InputError": ".model.errors",
+    "Status": ".control.command",
+    "load_scenario": ".scenario",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # The nodes and the command line set up signals and BLAS threads before numpy is imported.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

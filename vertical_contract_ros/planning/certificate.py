@@ -12,7 +12,7 @@ from ..model.system import LinearSystem
 from ..model.trajectory import Trajectory
 from .faces import Faces
 
-# Shares of each variable's size that are put down to rounding.
+# Shares of each variable's finest size that are put down to rounding.
 _FACE_TOLERANCE = 1e-9
 _MOTION_TOLERANCE = 1e-8
 _ROUNDING = 64 * np.finfo(float).eps
@@ -23,14 +23,12 @@ _PIECES_AT_ONCE = 128
 class Certificate:
     """Checks trajectories against a system, its faces, and a limit on each input's rate."""
 
-    def __init__(
-        self, system: LinearSystem, faces: Faces, slew: Array, size: Array, finest: Array
-    ) -> None:
+    def __init__(self, system: LinearSystem, faces: Faces, slew: Array, finest: Array) -> None:
         self._system, self._faces, self._slew = system, faces, slew
         self._names = system.states + system.inputs
         self._dynamics = np.hstack([system.A, system.B]).T
-        self._motion_tolerance = _MOTION_TOLERANCE * size
-        self._slew_tolerance = _FACE_TOLERANCE * size[system.n :]
+        self._motion_tolerance = _MOTION_TOLERANCE * finest
+        self._slew_tolerance = _FACE_TOLERANCE * finest[system.n :]
         tolerance = _FACE_TOLERANCE * np.abs(faces.normals) @ finest
         self._ceiling = faces.offset + tolerance + _ROUNDING * np.abs(faces.offset)
         self._moves = bool(faces.rate.any())

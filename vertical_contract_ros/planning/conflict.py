@@ -16,12 +16,7 @@ Fails = Callable[[Contract, float], bool]
 
 def explain(contract: Contract, knots: Array, fails: Fails, sizes: dict[str, float]) -> Conflict:
     """Return the conflict of a contract that fails. `sizes` has a typical size for each clause."""
-    times = np.append(knots, np.inf)
-    low, high = -1, len(times) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if fails(contract, times[middle]) else (middle, high)
-    until = float(times[high])
+    until = earliest(contract, knots, fails)
 
     # Later clauses go first, so that the set holds the one that has just come into force.
     begun = [clause for clause in contract.clauses if clause.start <= until]
@@ -30,7 +25,8 @@ def explain(contract: Contract, knots: Array, fails: Fails, sizes: dict[str, flo
     core = _only(contract, culprits)
     time = until if np.isfinite(until) else min(contract.duration, contract.switch_times[-1])
     time = float(f"{time:.9g}")
-    message = f"at {time} s {_failure(core, time, lasting=np.isinf(until))}"
+    shown = time if time in contract.switch_times else float(f"{time:.4g}")
+    message = f"at {shown} s {_failure(core, time, lasting=np.isinf(until))}"
     names = tuple(clause.name for clause in core.clauses)
 
     for clause in [*core.assumptions, *sorted(core.guarantees, key=lambda clause: -clause.start)]:
@@ -39,6 +35,16 @@ def explain(contract: Contract, knots: Array, fails: Fails, sizes: dict[str, flo
             need = _need(core, clause, time, amount)
             return Conflict(time, names, f"{message}; {need}", clause.name, amount)
     return Conflict(time, names, message)
+
+
+def earliest(contract: Contract, knots: Array, fails: Fails) -> float:
+    """Return the first knot by which the contract fails, or infinity if only its rest does."""
+    times = np.append(knots, np.inf)
+    low, high = -1, len(times) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if fails(contract, times[middle]) else (middle, high)
+    return float(times[high])
 
 
 def _only(contract: Contract, kept: Sequence[Clause]) -> Contract:
@@ -89,6 +95,8 @@ def _failure(core: Contract, time: float, *, lasting: bool) -> str:
     others = " and ".join(f"'{other.name}'" for other in core.clauses if other is not target)
     if lasting:
         fate = "leaves no way to come to rest"
+    elif not others and not core.guarantees:
+        fate = "leaves no input to use"
     elif time == 0 and not others and core.guarantees:
         fate = "does not hold the initial state"
     else:

@@ -18,11 +18,16 @@ class Term:
     weights: Array
     target: Array
     fade: float = math.inf
+    mix: Array | None = None
+    """If given, the weights are on `mix @ ([x; u] - target)` instead."""
 
     def root(self, knots: Array, degree: int) -> sparse.csr_matrix:
         """Return R such that the term is |R @ (flattened control points - target)|^2."""
         emphasis = np.diff(knots) * np.exp((knots[0] - knots[:-1]) / self.fade)
-        piece = np.kron(_gram_root(degree), np.diag(np.sqrt(self.weights))[self.weights > 0])
+        mix = np.eye(len(self.target)) if self.mix is None else self.mix
+        piece = np.kron(
+            _gram_root(degree), (np.sqrt(self.weights)[:, None] * mix)[self.weights > 0]
+        )
         return sparse.kron(sparse.diags(np.sqrt(emphasis)), sparse.csr_matrix(piece), format="csr")
 
 

@@ -40,6 +40,11 @@ class Faces:
     def __getitem__(self, which: Array) -> "Faces":
         return Faces(**{name: column[which] for name, column in vars(self).items()})
 
+    def joined(self, other: "Faces") -> "Faces":
+        """Return these faces, then the others."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Faces(*map(np.concatenate, pairs))
+
     @property
     def switch_times(self) -> Array:
         """Time 0 and every finite time at which a face starts or ends, in order."""
@@ -57,6 +62,11 @@ class Faces:
         return replace(
             self, offset=self.offset_at(time), rate=zeros, start=zeros, end=zeros + math.inf
         )[now]
+
+    def admit(self, time: float, point: Array) -> bool:
+        """Return whether [x; u] keeps every face in force at a time."""
+        now = self.at(time)
+        return bool(np.all(now.normals @ point <= now.offset))
 
     def tightened(self, margins: Array) -> "Faces":
         """Return the faces moved inward, each by its margin."""

@@ -58,7 +58,7 @@ class Optimiser:
         self._names, self._multipliers = np.zeros(1, dtype=complex), np.zeros(1)
 
     def improve(self, plan: Trajectory, cost: Cost, end: End) -> Work[Trajectory | None]:
-        """Return a certified plan with the same start and a lower cost, or None."""
+        """Return a certified plan with the same start and no higher cost; None on failure."""
         limits, effort, knots = self._problem.limits, self._effort, plan.knots
         times = limits.times(knots)
         active, table = limits.table(times)
@@ -74,7 +74,7 @@ class Optimiser:
                 window.start(self._solver, effort.iterations, effort.tolerance)
             return window
 
-        weighting = tuple((term.weights.tobytes(), term.fade) for term in cost)
+        weighting = tuple((term.weights.tobytes(), term.fade, term.mix is None) for term in cost)
         window = self._cached((shape, fixed.tobytes(), weighting, end), assemble)
         if not window.size:
             return None
@@ -106,14 +106,16 @@ class Optimiser:
             if proposal.converged or (effort.hasty and overshoot <= 1) or not remaining:
                 break
             yield
+        if len(names) and np.abs(proposal.multipliers).max() < 1e9:
+            self._names, self._multipliers = names, proposal.multipliers * window.row_scale
         step = proposal.weights * (1.0 if overshoot <= 1 else _BOUNDARY_SHARE / overshoot)
+        if step @ (gradient + window.hessian @ step / 2) >= 0:
+            return plan
         points = (flat + window.columns @ step).reshape(plan.points.shape)
         better = Trajectory(knots, points, plan.n)
         last = plan.points[-1, -1] if end == "pinned" else None
         if self._problem.certificate.flaw(better, plan.points[0, 0], last, rests=end == "rest"):
             return None
-        if len(names) and np.abs(proposal.multipliers).max() < 1e9:
-            self._names, self._multipliers = names, proposal.multipliers * window.row_scale
         return better
 
     def _pulled_in(self, slack: Array, lateness: Array, exact: bool) -> Array:

@@ -4,6 +4,7 @@ import itertools
 from functools import lru_cache
 
 import numpy as np
+from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
 from ..model.arrays import Array, frozen
@@ -40,6 +41,26 @@ def inner(region: Region) -> Polytope:
 def outer(region: Region) -> Polytope:
     """Return a polytope that holds the set."""
     return _around(region, 1.0)
+
+
+def bounding_box(normals: Array, offsets: Array) -> Array:
+    """Return each variable's (low, high) under normals @ v <= offsets, infinite if it is open."""
+    box = np.tile([-np.inf, np.inf], (normals.shape[1], 1))
+    if not len(offsets):
+        return box
+    aligned = np.all(np.count_nonzero(normals, axis=1) == 1)
+    scale = np.abs(offsets).max() or 1.0
+    for index, axis in enumerate(np.eye(len(box))):
+        for side, sign in enumerate((-1, 1)):
+            if aligned:
+                along = sign * normals[:, index]
+                box[index, side] = sign * min(offsets[along > 0] / along[along > 0], default=np.inf)
+                continue
+            free = (None, None)
+            result = linprog(-sign * axis, normals, offsets / scale, bounds=free, method="highs")
+            if result.status == 0:
+                box[index, side] = -sign * scale * result.fun
+    return box
 
 
 def _around(region: Region, size: float) -> Polytope:

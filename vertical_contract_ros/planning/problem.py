@@ -50,8 +50,7 @@ class Problem:
     @cached_property
     def certificate(self) -> Certificate:
         """The judge of every plan."""
-        scales = self.scales
-        return Certificate(self.system, self.required, self.slew, scales.size, scales.finest)
+        return Certificate(self.system, self.required, self.slew, self.scales.finest)
 
     @cached_property
     def pair(self) -> Array | None:

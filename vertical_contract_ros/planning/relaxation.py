@@ -21,6 +21,7 @@ from scipy.optimize import linprog
 from ..model.arrays import Array
 from ..model.system import LinearSystem
 from .faces import Faces
+from .polytopes import bounding_box
 from .scales import Scales
 
 # The check of a proof allows for rounding as if no variable were beyond this many typical sizes.
@@ -131,14 +132,7 @@ def _input_peaks(faces: Faces, knots: Array, n: int) -> Array:
         if not len(era) or not during.any():
             continue
         offsets = np.maximum(era.offset_at(start), era.offset_at(min(end, knots[-1])))
-        normals, scale = era.normals[:, n:], np.abs(offsets).max() or 1.0
-        for index, axis in enumerate(np.eye(m)):
-            results = [
-                linprog(sign * axis, normals, offsets / scale, bounds=(None, None), method="highs")
-                for sign in (-1, 1)
-            ]
-            if all(result.status == 0 for result in results):
-                peaks[during, index] = 1.001 * scale * max(abs(result.fun) for result in results)
+        peaks[during] = 1.001 * np.abs(bounding_box(era.normals[:, n:], offsets)).max(axis=1)
     return peaks
 
 
@@ -168,5 +162,10 @@ def _is_empty(
         return False
     on_limits, on_dynamics = np.maximum(-result.ineqlin.marginals, 0.0), -result.eqlin.marginals
     leftover = np.abs(limits.T @ on_limits + dynamics.T @ on_dynamics)
+    # A variable with no bound of its own must cancel to rounding, however small its entries are.
+    terms = abs(limits).T @ on_limits + abs(dynamics).T @ np.abs(on_dynamics)
+    dust = 1e-13 * np.abs(on_dynamics).max() * (abs(dynamics).T @ np.ones(len(forcing)))
+    if np.any(np.isinf(spread) & (leftover > np.maximum(1e-6 * terms, dust))):
+        return False
     total = on_limits @ ceiling + on_dynamics @ forcing + leftover @ np.minimum(spread, _REACH)
     return bool(total < -_LEAST_GAP)

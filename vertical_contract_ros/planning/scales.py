@@ -8,12 +8,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ..model.arrays import Array
 from ..model.contract import Contract
 from ..model.sets import Ellipsoid, Region
 from ..model.system import LinearSystem
+from .polytopes import bounding_box
 
 # Measuring a slanted polytope takes linear programs, and a sample of clauses sets a scale as well.
 _MOST_CLAUSES = 24
@@ -106,17 +106,13 @@ def _extent(region: Region, origin: Array) -> Array:
     if isinstance(region, Ellipsoid):
         return (region.center - origin)[:, None] + np.outer(region.radii, [-1, 1])
     offsets = region.offsets - region.normals @ origin
-    aligned = np.all(np.count_nonzero(region.normals, axis=1) == 1)
-    extent = np.empty((len(origin), 2))
-    for index, axis in enumerate(np.eye(len(origin))):
-        for side, sign in enumerate((-1, 1)):
-            # Where the set is open, the faces' intercepts on the axis still give a size.
-            along = sign * region.normals[:, index]
-            reach = min(offsets[along > 0] / along[along > 0], default=np.inf)
-            if not aligned:
-                result = linprog(
-                    -sign * axis, region.normals, offsets, bounds=(None, None), method="highs"
-                )
-                reach = -result.fun if result.status == 0 else reach
-            extent[index, side] = sign * reach
+    extent = bounding_box(region.normals, offsets)
+    # Where the set is open, the faces' intercepts on the axis still give a size.
+    for index, side in np.argwhere(np.isinf(extent)):
+        extent[index, side] = bounding_box(*_on_axis(region.normals[:, index], offsets))[0, side]
     return extent
+
+
+def _on_axis(components: Array, offsets: Array) -> tuple[Array, Array]:
+    crossing = components != 0
+    return components[crossing, None], offsets[crossing]

@@ -52,6 +52,8 @@ class TrajectorySpace:
         """The lowest degree at which each piece leaves a free choice for every input."""
         self.equilibria = np.array([chain.weights[0] * scales.size for chain in self._chains])
         """Rows that span the points [x; u] with A x + B u = 0."""
+        self.steady = np.abs(self.equilibria / scales.size).max(axis=0)[: system.n] > 1e-9
+        """Marks the states that can be other than zero at rest: positions, but not velocities."""
 
     def nearest_equilibrium(self, point: Array) -> Array:
         """Return the equilibrium nearest to [x; u], in the problem's own units."""

@@ -63,6 +63,7 @@ class Window:
         self.values = _fastest(scaled[self.movable])
         self.moves = _fastest(moves / typical)
         self.gradients = [_fastest(typical * (part @ columns).T @ part) for part in roots]
+        self.hessian = _fastest(hessian)
         self._qp = (hessian, sparse.diags(self.row_scale / typical) @ moves)
 
     def start(self, factory: SolverFactory, iterations: int, tolerance: float) -> None:

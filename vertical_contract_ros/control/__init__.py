@@ -1,0 +1,1 @@
+"""The receding-horizon state machine, its feedback and its margins. Nothing here reads a clock."""

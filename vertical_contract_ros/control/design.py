@@ -1,0 +1,189 @@
+"""Searches for a resolution, a tube and a first certified plan that fit together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.contract import Contract
+from ..model.scenario import DEFAULT_LATENCY, MAX_STEPS, Uncertainty
+from ..model.trajectory import Trajectory
+from ..planning.faces import Faces
+from ..planning.feasibility import widest
+from ..planning.polytopes import bounding_box
+from ..planning.problem import Problem
+from ..planning.splines import End
+from .gain import Gains
+from .response import Response
+from .task import Resolution, Task
+from .tube import Loop, Tube
+
+# By default a plan changes an input by this share of its size within one latency, and by its
+# whole range in no less than this share of a typical time.
+_LAG_SHARE = 0.1
+_SWING_TIME = 0.15
+_EMPHASIS = 6.0
+# What to try in turn: a share of the default rate limit, and a factor on the emphasis.
+_TRADES = (
+    *((share, emphasis) for share in (1, 0.6, 0.3, 0.12) for emphasis in (1, 8)),
+    *((0.12, 1 / 8), (0.04, 1), (0.01, 1), (0.01, 1 / 8), (0.002, 1)),
+)
+_EXTENSIONS = (1, 4, 16)
+_LONGEST_TAIL = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A problem, and a certified plan for it that covers the whole contract."""
+
+    problem: Problem
+    true: Faces
+    """The problem's faces before the tube tightened them."""
+    tube: Tube | None
+    route: Trajectory
+    end: End
+
+
+def assumed(task: Task) -> Uncertainty:
+    """Return the scenario's uncertainty, with the default latency where it declares none."""
+    system, declared = task.scenario.system, task.scenario.uncertainty
+    declared = declared or Uncertainty(np.zeros(system.m), np.zeros(system.n), None)
+    return declared if declared.latency is not None else replace(declared, latency=DEFAULT_LATENCY)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """One question: is there a certified plan for this loop, from this start?"""
+
+    task: Task
+    uncertainty: Uncertainty | None
+    """None is an ideal loop."""
+    state: Array
+    """Empty if the plan may start anywhere."""
+    held: Array | None = None
+    """The input that the plant has at the start, if that matters."""
+    brakes: bool = False
+    """Whether the plan must end at rest even if the contract does not ask for it."""
+    preferred: Tube | None = None
+    """A tube whose gain and rate limits are tried first."""
+
+    @property
+    def latency(self) -> float:
+        """The latency of the loop."""
+        return (self.uncertainty and self.uncertainty.latency) or 0.0
+
+    @property
+    def end(self) -> End:
+        """How a plan must finish."""
+        contract = self.task.scenario.contract
+        finishes = contract.afterwards == "free" and self.task.span == contract.duration
+        return "free" if finishes and not self.brakes else "rest"
+
+    @cached_property
+    def true(self) -> Faces:
+        """The limits on the real loop."""
+        return self.faces(self.task.scenario.contract)
+
+    def faces(self, contract: Contract) -> Faces:
+        """Return the limits that a contract sets on the real loop."""
+        if contract.afterwards == "free" and self.task.span < contract.duration:
+            # Nothing changes between the plan's rest and the end, so that rest must be safe.
+            contract = replace(contract, afterwards="hold")
+        return self.task.faces(contract, self.latency, brakes=self.brakes)
+
+    def attempt(self, resolution: Resolution, tube: Tube | None) -> Design | None:
+        """Return the design at one resolution and with one tube, if it has a plan."""
+        problem = self.task.problem(self.true, tube, resolution)
+        route = self.route(problem)
+        if route is None:
+            return None
+        if problem.step > self.task.resolution.step:  # A long contract's first, coarse search.
+            problem = replace(problem, step=self.task.resolution.step)
+        return Design(problem, self.true, tube, route, self.end)
+
+    def route(self, problem: Problem, until: float = np.inf) -> Trajectory | None:
+        """Return a certified plan up to `until`, or over the whole contract and to its end."""
+        task = self.task
+        start = self.state
+        if self.held is not None and len(start):
+            inputs, point = problem.required[problem.required.on_input], np.append(start, self.held)
+            start = point if inputs.admit(0.0, point) else start
+        origin = np.concatenate((task.scenario.initial_state, np.zeros(problem.system.m)))
+
+        def to(time: float, end: End) -> Trajectory | None:
+            knots = problem.knots(0.0, time)
+            if problem.paper and len(start) > len(self.state):
+                # The paper's first step would hold the input that the plant happens to have.
+                knots = np.insert(knots, 1, knots[1] / 2)
+            return widest(problem, problem.resting(origin, knots), start, end)
+
+        if until < np.inf:
+            return to(max(until, 1e-3 * problem.step), "free")
+        last = max(task.span, problem.faces.switch_times[-1] if self.end == "rest" else 0.0)
+        # Resting by the end is neat, but a contract only needs some rest, and may need it later.
+        runs_out = task.scenario.contract.afterwards == "free" and self.brakes
+        plan = None if runs_out else to(last, self.end)
+        if plan is None and self.end == "rest" and to(last, "free") is not None:
+            for factor in _EXTENSIONS:
+                later = last + min(factor * task.settling, _LONGEST_TAIL * problem.step)
+                if later / problem.step < MAX_STEPS and (plan := to(later, "rest")):
+                    break
+        return plan
+
+    def tubes(self) -> Iterator[Tube]:
+        """Yield tubes, from the one that suits most contracts to ones for the narrowest."""
+        if self.preferred is not None:
+            loop = self._loop(self.preferred.loop.slew)
+            response = Response.of(loop.system, self.task.scales, self.preferred.gain, loop.latency)
+            if response is not None and (tube := Tube.of(loop, response)):
+                yield tube
+        seen = set()
+        for trade in _TRADES:
+            tube = self._tube(*trade)
+            key = tube and (tube.gain.tobytes(), tube.loop.slew.tobytes())
+            if tube is not None and key not in seen:
+                seen.add(key)
+                yield tube
+
+    @cached_property
+    def _tubes(self) -> dict[tuple[float, float], Tube | None]:
+        return {}
+
+    def _tube(self, share: float, emphasis: float) -> Tube | None:
+        if (share, emphasis) not in self._tubes:
+            n = self.task.scenario.system.n
+            bounded = np.count_nonzero(self.true.normals[:, :n], axis=0) > 0
+            loop = self._loop(self._slew(share))
+            self._tubes[share, emphasis] = self._gains.best(loop, bounded, _EMPHASIS * emphasis)
+        return self._tubes[share, emphasis]
+
+    @cached_property
+    def _gains(self) -> Gains:
+        task = self.task
+        return Gains(task.scenario.system, task.scales, task.space, self.latency)
+
+    def _slew(self, share: float) -> Array:
+        system, scales = self.task.scenario.system, self.task.scales
+        if not self.latency:
+            return np.full(system.m, np.inf)
+        quickest = max(self.latency / _LAG_SHARE, _SWING_TIME * scales.time / 2)
+        default = share * scales.size[system.n :] / quickest
+        given = self.task.scenario.planner.slew
+        return np.array([given.get(*pair) for pair in zip(system.inputs, default, strict=True)])
+
+    def _loop(self, slew: Array) -> Loop:
+        assert self.uncertainty is not None
+        system, uncertainty = self.task.scenario.system, self.uncertainty
+        swing = np.diff(self.input_range, axis=1)[:, 0] / 2
+        return Loop(
+            system, uncertainty.disturbance, uncertainty.measurement, self.latency, slew, swing
+        )
+
+    @cached_property
+    def input_range(self) -> Array:
+        """Each input's (low, high) under the limits that never change."""
+        faces, n = self.true, self.task.scenario.system.n
+        faces = faces[faces.on_input & (faces.start == 0) & (faces.end == np.inf)]
+        return bounding_box(faces.normals[:, n:], faces.offset)

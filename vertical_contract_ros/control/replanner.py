@@ -1,0 +1,118 @@
+"""Improves the stretch of a certified plan that lies just ahead."""
+
+import contextlib
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.trajectory import Trajectory
+from ..planning.optimiser import Effort, Optimiser, Work, finish
+from ..planning.solvers import solver_named
+from ..planning.splines import End
+from .aims import Aim
+from .design import Design
+from .task import Task
+
+_QUICK = Effort(iterations=60, rounds=3, backoff=1e-3, tolerance=2e-4, hasty=True)
+_PATIENT = Effort(iterations=60, rounds=12, backoff=1e-3, tolerance=2e-4)
+THOROUGH = Effort(iterations=500, rounds=20, backoff=1e-4, tolerance=2e-5)
+
+# A new goal or request takes over within this many seconds, as a person at a stick expects.
+_REACTION = 0.05
+_MOST_PARTS = 25
+_FINE_PIECES = 4
+
+
+class Replanner:
+    """Solves the receding window and, less often, a longer one that moves the window's end."""
+
+    def __init__(self, task: Task, design: Design, patience: Effort = _PATIENT) -> None:
+        self.design, self.step = design, design.problem.step
+        options, step = task.scenario.planner, self.step
+        self._fewest = task.space.least_degree
+        natural = np.clip(3 * task.scales.slowest, 12 * step, 40 * step)
+        self.horizon = max(options.horizon or float(natural), 2 * self._fewest * step)
+        longest = max((60 if task.paper else 120) * step, 1.5 * self.horizon)
+        self.lookahead = min(max(2.5 * self.horizon, task.settling), longest)
+        self.reaction = step / min(math.ceil(step / _REACTION - 1e-6), _MOST_PARTS)
+        solver = solver_named(options.solver)
+        self._short, self._long = (
+            Optimiser(design.problem, solver, _capped(effort, options.max_iterations))
+            for effort in (_QUICK, patience)
+        )
+
+    def improve(
+        self, plan: Trajectory, takeover: float, aim: Aim, *, far: bool
+    ) -> Work[Trajectory | None]:
+        """Return the plan with a better stretch from the knot at `takeover`, or None."""
+        far = far or aim.filters
+        until = takeover + (self.lookahead if far else self.horizon)
+        if aim.lingers and self.design.end == "rest":
+            plan = self.extended(plan, until)
+        plan = split(plan, takeover, until, self.step)
+        if aim.filters:
+            plan = self.quickened(plan, takeover, _FINE_PIECES)
+        first, last, end = self.window(plan, takeover, until)
+        if last - first < self._fewest:
+            return None
+        optimiser = self._long if far else self._short
+        better = yield from optimiser.improve(plan.section(first, last), aim.cost, end)
+        return better and plan.spliced(first, last, better)
+
+    def warm_up(self, aims: list[Aim]) -> None:
+        """Factor the usual windows of these aims now, so that no replan has to."""
+        route = self.design.route
+        route = self.extended(route.section(route.pieces - 1, route.pieces), route.end + self.step)
+        rest = self.extended(route.section(1, 2), route.knots[1] + 2 * self.lookahead)
+        for aim, plan in itertools.product(aims, (rest.section(0, 1), rest)):
+            if aim.filters:
+                plan = split(plan, plan.start, plan.start, self.reaction)
+            starts = plan.knots[plan.knots < plan.start + 0.999 * self.step]
+            for start, far in itertools.product(starts, {True, aim.filters}):
+                with contextlib.suppress(Exception):  # A broken solver is reported in flight.
+                    finish(self.improve(plan, start, aim, far=far))
+
+    def window(self, plan: Trajectory, start: float, until: float) -> tuple[int, int, End]:
+        """Return the pieces first <= k < last from one knot to `until`, and how they must end."""
+        first, last = plan.knots.searchsorted((start, until - 1e-6 * self.step)).tolist()
+        return (
+            (first, last, "pinned") if last < plan.pieces else (first, plan.pieces, self.design.end)
+        )
+
+    def extended(self, plan: Trajectory, until: float) -> Trajectory:
+        """Return the plan, resting in further steps until at least `until`."""
+        missing = math.ceil((until - plan.end) / self.step - 1e-6)
+        if missing <= 0:
+            return plan
+        return plan.extended(plan.end + self.step * np.arange(1, missing + 1))
+
+    def quickened(self, plan: Trajectory, start: float, pieces: int) -> Trajectory:
+        """Return the same curve with knots one reaction time apart, for a while from `start`."""
+        until = start + pieces * self.reaction
+        return split(self.extended(plan, until), start, until, self.reaction)
+
+
+def split(plan: Trajectory, start: float, until: float, longest: float) -> Trajectory:
+    """Return the same curve, with each piece between two times cut evenly to `longest` or less."""
+    first, last = plan.knots.searchsorted((start, until), side="right").tolist()
+    first, last = max(first - 1, 0), min(last, plan.pieces)
+    knots = plan.knots[first : last + 1]
+    lengths = knots[1:] - knots[:-1]
+    if lengths.max(initial=0.0) <= 1.01 * longest:
+        return plan
+    parts = np.ceil(lengths / (1.01 * longest)).astype(int)
+    cuts: list[Array] = [
+        begin + length * np.arange(1, count) / count
+        for begin, length, count in zip(knots, lengths, parts, strict=False)
+    ]
+    return plan.spliced(first, last, plan.section(first, last).refined(np.concatenate(cuts)))
+
+
+def _capped(effort: Effort, most: int | None) -> Effort:
+    if most is None:
+        return effort
+    iterations = min(effort.iterations, most)
+    return replace(effort, iterations=iterations, rounds=most // iterations)

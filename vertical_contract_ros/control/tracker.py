@@ -1,0 +1,107 @@
+"""Feedback around a plan, and the bookkeeping of when it is proved safe."""
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.flow import Flow
+from ..model.trajectory import Trajectory
+from .cursor import Cursor
+from .design import Design
+from .estimator import Estimator
+from .limiter import Limiter
+from .monitor import Monitor
+from .recovery import Course
+
+# Time stamps that are sums of floats miss the latency by this share of it.
+_CLOCK_ROUNDING = 1e-6
+_MOST_FORESIGHT_STEPS = 2000
+
+
+class Tracker:
+    """Computes each command, and holds `certified` only while every assumption is seen to hold."""
+
+    def __init__(self, design: Design, estimator: Estimator) -> None:
+        assert design.tube is not None
+        problem, tube = design.problem, design.tube
+        n, self._flow = problem.system.n, Flow(problem.system)
+        self._estimator, self._gain, self._latency = estimator, tube.gain, tube.loop.latency
+        self._timely = self._latency * (1 + _CLOCK_ROUNDING)
+        self._beyond = f", beyond the latency of {self._latency:g} s"
+        self._monitor = Monitor(tube, design.true, problem.scales.size)
+        self._limiter = Limiter(design.true, problem.scales, n)
+        self._state_at = Cursor(self._flow, problem.degree, slice(n))
+        self._input_at = Cursor(self._flow, problem.degree, slice(n, None))
+        self._feedback = np.zeros(problem.system.m)
+        self._read_at = self._used = self._doubt_until = -math.inf
+        self.certified = self.saturated = False
+        self.settling = False
+        """Whether nothing is amiss, and the proof only waits for its start."""
+        self.reason = ""
+        self.level = 0.0
+        """The tracking error, as a multiple of the most that the proof allows."""
+
+    def begin(self, reason: str) -> None:
+        """Start over on a plan that does not continue the last one."""
+        self.certified, self.reason, self._read_at = False, reason, -math.inf
+
+    def command(self, time: float, course: Course) -> Array:
+        """Return the input to publish now."""
+        estimator, plan = self._estimator, course.plan
+        measured_at, timely = estimator.measured_at, self._timely
+        # The last command has acted until now at least, so it counts as well as this one.
+        waited, self._used = time - self._used, measured_at
+        if time - measured_at > timely:
+            self._doubt(time, f"the state is {time - measured_at:.3g} s old{self._beyond}")
+            error = estimator.predict(time) - self._state_at(plan, time)
+            self._feedback, self.level = self._monitor.read(error)
+        else:
+            if timely < waited < math.inf:
+                self._doubt(
+                    time, f"a command stood until its state was {waited:.3g} s old{self._beyond}"
+                )
+            if measured_at != self._read_at:
+                self._read_at = measured_at
+                error = estimator.state - self._state_at(plan, measured_at)
+                self._feedback, self.level = self._monitor.read(error)
+                if self.level > 1:
+                    self._doubt(time, "the tracking error is beyond the declared uncertainty")
+                elif not self.certified and time >= self._doubt_until:
+                    self._enter(time, course)
+        planned = self._input_at(plan, time)
+        wanted = planned + self._feedback
+        command = wanted if self.certified else self._limiter(time, wanted, planned)
+        self.saturated = command is not wanted
+        return command
+
+    def fits(self, course: Course) -> bool:
+        """Return whether the proof can start on a course, from the latest measurement."""
+        estimator, plan = self._estimator, course.plan
+        since = estimator.measured_at
+        commands = [command for _, command in estimator.commands_since(since - self._latency)]
+        mismatch = np.abs(np.array(commands) - self._input_at(plan, since)).max(axis=0)
+        return self._monitor.admits(estimator.state - self._state_at(plan, since), mismatch)
+
+    def foresee(self, plan: Trajectory, time: float, state: Array, held: Array, at: float) -> Array:
+        """Return the [x; u] that following a plan leads to by `at`. Any thread may call this."""
+        if at > time:
+            count = min(math.ceil(2 * (at - time) / self._latency), _MOST_FORESIGHT_STEPS)
+            step = (at - time) / count
+            states, inputs = plan.evaluate(time + step * np.arange(count))
+            for index, (planned_state, planned) in enumerate(zip(states, inputs, strict=True)):
+                wanted = planned + self._gain @ (state - planned_state)
+                held = self._limiter(time + index * step, wanted, planned)
+                state = self._flow.advance(state, held, step)
+        return np.concatenate((state, held))
+
+    def _doubt(self, time: float, reason: str) -> None:
+        self.certified = self.settling = False
+        self._doubt_until = time + self._latency
+        self.reason = reason
+
+    def _enter(self, time: float, course: Course) -> None:
+        kept = course.kept_from <= self._estimator.measured_at and time >= course.plan.start
+        self.certified, self.settling = kept and self.fits(course), True
+        if not kept:
+            self.reason = "steering back to where the contract can be certified"
