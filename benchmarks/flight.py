@@ -3,7 +3,7 @@
 The plant is scipy's zero-order hold, which is exact and shares no code with any controller.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Protocol
@@ -57,10 +57,6 @@ class Flight:
         """The length of each other tick."""
         return self.tick_seconds[~self.replanned]
 
-    def seconds_per(self, step: float) -> float:
-        """Return the time spent in the controller, over all ticks, per `step` of flight."""
-        return float(self.tick_seconds.sum() * step / self.times[-1])
-
     def cost(self) -> float:
         """Return the integral of the objective, toward the goal known at each time."""
         system, objective = self.scenario.system, self.scenario.objective
@@ -71,18 +67,21 @@ class Flight:
 
     def excursion(self, names: Iterable[str] | None = None) -> float:
         """Return the deepest breach of any clause on these states or inputs, or of any at all."""
+        return max(0.0, -self.margin(names))
+
+    def margin(self, names: Iterable[str] | None = None) -> float:
+        """Return the least margin in the clauses on these states or inputs, or in all."""
         system, contract = self.scenario.system, self.scenario.contract
         wanted = set(system.states + system.inputs if names is None else names)
-        depths = [
-            -float(contract.margins(clause, self.times, values).min())
+        return min(
+            float(contract.margins(clause, self.times, values).min())
             for clauses, variables, values in (
                 (contract.guarantees, system.states, self.states),
                 (contract.assumptions, system.inputs, self.inputs),
             )
             for clause in clauses
             if wanted.intersection(variables[index] for index in clause.region.over)
-        ]
-        return max([0.0, *depths])
+        )
 
 
 @dataclass
@@ -102,6 +101,12 @@ class Timings:
         """The median length of a tick that made a plan."""
         return float(np.median(self.replans))
 
+    @property
+    def planning(self) -> float:
+        """The mean time for each replan, with all that other ticks took beyond their median."""
+        spread = np.sum(self.others) - len(self.others) * np.median(self.others)
+        return float((np.sum(self.replans) + spread) / len(self.replans))
+
 
 def hold_pair(system: LinearSystem, duration: float) -> tuple[Array, Array]:
     """Return (A_d, B_d) for an input held for `duration`."""
@@ -110,24 +115,34 @@ def hold_pair(system: LinearSystem, duration: float) -> tuple[Array, Array]:
     return transition, gain
 
 
-def fly(scenario: Scenario, pilot: Pilot, duration: float, period: float = TICK) -> Flight:
-    """Give the pilot the true state once a period, and hold its command until the next."""
+def fly(
+    scenario: Scenario,
+    pilot: Pilot,
+    duration: float,
+    period: float = TICK,
+    push: Callable[[Array], Array] | None = None,
+) -> Flight:
+    """Give the pilot the true state once a period, and hold its command until the next.
+
+    `push` takes the state, and returns an input that is added to the command.
+    """
     system, ticks = scenario.system, round(duration / period)
     transition, gain = hold_pair(system, period)
     states, inputs = np.empty((ticks, system.n)), np.empty((ticks, system.m))
     seconds, replanned = np.empty(ticks), np.empty(ticks, dtype=bool)
-    state = np.array(scenario.initial_state)
+    state, applied = np.array(scenario.initial_state), np.empty_like(inputs)
     for tick in range(ticks):
         states[tick], replans = state, pilot.replans
         began = perf_counter()
         command = pilot.command(tick * period, state)
         seconds[tick] = perf_counter() - began
         inputs[tick], replanned[tick] = command, pilot.replans > replans
-        state = transition @ states[tick] + gain @ inputs[tick]
+        applied[tick] = command if push is None else command + push(state)
+        state = transition @ states[tick] + gain @ applied[tick]
 
     parts = round(period / JUDGED_EVERY)
     pairs = [hold_pair(system, period * part / parts) for part in range(1, parts + 1)]
-    between = np.stack([states @ a.T + inputs @ b.T for a, b in pairs], axis=1)
+    between = np.stack([states @ a.T + applied @ b.T for a, b in pairs], axis=1)
     return Flight(
         scenario,
         times=np.round(np.arange(1, ticks * parts + 1) * period / parts, 9),
