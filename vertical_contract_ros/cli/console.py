@@ -79,12 +79,13 @@ def progress(label: str, *, measured: bool = True) -> Iterator[Callable[[float],
     layout = "{desc} {percentage:3.0f}% |{bar:24}| {elapsed}" if measured else "{desc} {elapsed}"
 
     def draw() -> None:
-        with tqdm(total=1.0, desc=label, bar_format=layout, leave=False, delay=1e-9) as bar:
-            finished.wait(_QUIET_SECONDS)
-            while not finished.is_set():
-                bar.miniters = 0
-                bar.update(min(max(done[0], 0.0), 0.999) - bar.n)
-                finished.wait(_REDRAW_SECONDS)
+        if finished.wait(_QUIET_SECONDS):
+            return
+        # With its size left open, tqdm draws nothing on a terminal that reports none.
+        with tqdm(total=1.0, desc=label, bar_format=layout, leave=False, ncols=79, nrows=24) as bar:
+            while not finished.wait(_REDRAW_SECONDS):
+                bar.n = min(max(done[0], 0.0), 0.99)
+                bar.refresh()
 
     painter = Thread(target=draw, daemon=True)
     painter.start()

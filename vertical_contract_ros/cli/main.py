@@ -7,11 +7,11 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module, metadata
-from types import FrameType
 from typing import NoReturn
 
 from ..model.errors import ContractError, InputError
 from .console import PROGRAM, print_json, say
+from .interrupts import Interrupted, interruptible
 from .refusal import refusal_json, refusal_lines
 
 COMMANDS = {
@@ -27,24 +27,20 @@ _EPILOG = "Exit status: 0 kept, 1 not kept or not shown, 2 bad input."
 _DEBUG = "VERTICAL_CONTRACT_DEBUG"
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds as Ctrl-C does."""
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     # Before numpy loads: on matrices this small, more threads only wait for each other.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    previous = signal.signal(signal.SIGTERM, _terminate)
     try:
-        return _run(_parser().parse_args(arguments))
+        with interruptible():
+            return _run(_parser().parse_args(arguments))
     except InputError as error:
         say(f"{PROGRAM}: {error}")
         return 2
     except KeyboardInterrupt as interrupt:
         say(f"{PROGRAM}: interrupted")
-        return 128 + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
+        return interrupt.status if isinstance(interrupt, Interrupted) else 128 + signal.SIGINT
     except MemoryError:
         say(f"{PROGRAM}: out of memory. Try a shorter run or record, or a longer step")
         return 1
@@ -57,8 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             say(f"{PROGRAM}: internal error, so nothing is shown: {error!r}")
             say(f"Please report it, with the output of the same command under {_DEBUG}=1.")
         return 1
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -70,10 +64,6 @@ def _run(arguments: argparse.Namespace) -> int:
         if getattr(arguments, "json", False):
             print_json({"safe": False, "margin": None} | refusal_json(error))
         return 1
-
-
-def _terminate(_number: int, _frame: FrameType | None) -> NoReturn:
-    raise _Terminated
 
 
 def _parser() -> argparse.ArgumentParser:

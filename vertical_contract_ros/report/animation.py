@@ -40,8 +40,8 @@ def animate(
 ) -> None:
     """Save the animation. It loops, with a pause on the whole run."""
     scene = Scene(scenario, record, audit)
-    count = round(1000 * min(max(record.end, _SHORTEST), _LONGEST) / _FRAME_MILLISECONDS) + 1
-    times = np.linspace(0.0, record.end, count)
+    count = round(1000 * min(max(scene.span[1], _SHORTEST), _LONGEST) / _FRAME_MILLISECONDS) + 1
+    times = np.linspace(*scene.span, count)
     with styled():
         film = _Film(scene)
         palette = _Palette([film.frame(time) for time in times[:: count // 12]])

@@ -42,7 +42,7 @@ def draw_zones(axes: Axes, scene: Scene, plane: Plane, strength: float = 1.0) ->
     axes.set(xlabel=plot_text(scene.label(plane[0])), ylabel=plot_text(scene.label(plane[1])))
     size = high - low
     names = {scene.scenario.system.states[index] for index in plane}
-    if names <= set("xyz") and size.max() < 8 * size.min():
+    if names <= set("xyz") and size.max() < 2 * size.min():
         axes.set_aspect("equal", adjustable="datalim")
         axes.update_datalim([low, high])
         axes.margins(0)
@@ -76,11 +76,11 @@ def draw_path(axes: Axes, scene: Scene, plane: Plane) -> None:
         axes.plot(*np.transpose(goals), "*", color=FAINT, markersize=10, mew=0, zorder=3)
 
     switches = {time for clause in zones(scene, plane) for time in (clause.start, clause.end)}
-    first, last = max(times[0], 0.0), times[-1]
+    first, last = max(times[0], 0.0), min(times[-1], scene.span[1])
     marks = sorted(time for time in switches if first < time <= last)
     marks = [first, *marks[:: len(marks) // _MAX_MARKS + 1]]
-    if last - marks[-1] > last / 4:
-        marks.append(float(f"{last:.4g}"))
+    if len(marks) == 1 and last > first:
+        marks.append(float(f"{last:.3g}"))
     gaps = [gap for gap in (scene.audit.gaps if scene.audit else ()) if gap.missing == "state"]
     marks = [time for time in marks if not any(gap.start < time < gap.end for gap in gaps)]
     places = scene.states_at(np.array(marks))[:, plane]

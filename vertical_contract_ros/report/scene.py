@@ -33,8 +33,14 @@ class Scene:
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The contract times that are shown."""
-        return 0.0, max(self.record.end, self.audit.until if self.audit else 0.0) or 1.0
+        """The contract times that are shown: all but a long rest after the contract."""
+        record, audit = self.record, self.audit
+        if audit is None:
+            return 0.0, record.end or 1.0
+        away = np.abs(record.states - record.states[-1]) > 0.01 * np.ptp(record.states, axis=0)
+        stops = float(record.times[away.any(axis=1)].max(initial=0.0))
+        events = [excursion.end for excursion in audit.excursions]
+        return 0.0, max(audit.until, min(1.05 * max([stops, *events]), record.end)) or 1.0
 
     @cached_property
     def colours(self) -> dict[Clause, str]:
@@ -71,7 +77,9 @@ class Scene:
         system = self.scenario.system
         shown = list(range(system.n + system.m))
         shown = sorted(sorted(shown, key=lambda index: not self.clauses_on(index))[:_MAX_PANELS])
-        columns = system.axes or min(math.ceil(len(shown) / 4), 4)
+        # Like states, such as the positions, then tend to share a row.
+        even = (c for c in (3, 2, 4) if system.n % c == 0 and 2 * c <= system.n <= 4 * c)
+        columns = system.axes or next(even, min(math.ceil(len(shown) / 4), 4))
         return [shown[first : first + columns] for first in range(0, len(shown), columns)]
 
     def label(self, index: int) -> str:
@@ -110,7 +118,8 @@ class Scene:
             if self.audit is not None and len(times):  # A command is held, unlike a plan's input.
                 times, values = np.repeat(times, 2)[1:], np.repeat(values, 2, axis=0)[:-1]
         first = max(int(times.searchsorted(self.span[0], "right")) - 1, 0)
-        times, values = thinned(times[first:], values[first:])
+        last = int(times.searchsorted(self.span[1])) + 1
+        times, values = thinned(times[first:last], values[first:last])
         gaps = [gap for gap in (self.audit.gaps if self.audit else ()) if gap.missing == kind]
         breaks = np.array([(gap.start + gap.end) / 2 for gap in gaps])
         rows = times.searchsorted(breaks)

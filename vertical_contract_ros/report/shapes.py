@@ -95,7 +95,7 @@ def _projected(region: Polytope, picks: Array, corners: Array) -> Array:
             break
         room = region.offsets - seen @ corners[inside]
         bounds = [(None, None)] * hidden.shape[1] + [(0, None)]
-        result = linprog(np.eye(problem.shape[1])[-1], problem, room, bounds=bounds)
+        result = linprog(np.eye(problem.shape[1])[-1], problem, room, bounds=bounds, method="highs")
         if result.status != 0 or result.fun <= rounding + 1e-9 * np.abs(room).max():
             inside += 1
         else:
