@@ -92,7 +92,7 @@ class Controller:
         if executor is not None:
             usual.append(self._aims.request(np.zeros(scenario.system.m)))
         replanner.warm_up(usual)
-        self._prepare(start, 0.0)
+        self._navigator.prepare(self._nominal, 0.0, start)
 
     def step(
         self, time: float, state: ArrayLike | None, measured_at: float | None = None
@@ -142,7 +142,7 @@ class Controller:
         if self._flying:
             self._intent.restart()
         self._forget()
-        self._prepare(np.append(seen.state, seen.held), time)
+        self._navigator.prepare(self._nominal, time, np.append(seen.state, seen.held))
 
     def set_goal(self, goal: Mapping[str, float]) -> None:
         """Head for the named states' values, or for the nearest safe ones."""
@@ -220,10 +220,6 @@ class Controller:
         self._time = self._rescued_at = self._settled_at = -math.inf
         self._rescue_kind: Kind | None = None
         self._flying, self._epoch = False, -1
-
-    def _prepare(self, start: Array, time: float) -> None:
-        course = self._navigator.prepared(self._nominal, time, start)
-        self._navigator.restart(course or self._nominal)
 
     def _restart(self, time: float) -> None:
         if not math.isfinite(time):

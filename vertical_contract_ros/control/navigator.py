@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ..model.arrays import Array
@@ -28,6 +28,7 @@ class _Job:
     started: float
     takeover: float
     aim: Aim
+    turns: bool = False
 
 
 class Navigator:
@@ -51,16 +52,21 @@ class Navigator:
         """A successor starts from the plan as it is at this time."""
         self.restart(course)
 
-    def restart(self, course: Course) -> None:
+    def restart(self, course: Course, aim: Aim | None = None) -> None:
         """Fly a course from its beginning."""
         self.course = self._route = course
-        self.epoch += 1
         self._job: _Job | None = None
         self._arrived: Course | None = None
         self._leads = dict.fromkeys(("near", "far", *_RESCUES), 0.0)
-        self._aim: Aim | None = None
-        self._far_aim: Aim | None = None
+        self._fly(course, aim)
+
+    def _fly(self, course: Course, aim: Aim | None) -> None:
+        """Start replanning afresh on a course that was optimised for `aim`, if for any."""
+        self.epoch += 1
+        self._aim = self._far_aim = aim
         self._due = self._taken = self._far_due = -math.inf
+        if aim is not None:
+            self._taken = course.plan.start + 1e-6 * self._replanner.step + self._replanner.turn
 
     @property
     def rescuing(self) -> Kind | None:
@@ -81,15 +87,16 @@ class Navigator:
     def rescue(self, kind: Kind, time: float, foresee: Callable[[float], Array]) -> None:
         """Drop all other planning for a course from the [x; u] that `foresee` gives for a time."""
         takeover = time + self._lead(kind)
-        job = _Job(kind, time, takeover, self._intent.at(takeover))
+        job = _Job(kind, time, takeover, self._intent.at(takeover), turns=True)
         self._start(job, self._rescued(job, self._route, foresee))
         self._collect(time, time)
 
-    def prepared(self, route: Course, time: float, start: Array) -> Course | None:
-        """Return an optimised course from [x; u], after planning it here and now."""
+    def prepare(self, route: Course, time: float, start: Array) -> None:
+        """Plan a course from [x; u] here and now, and fly it. Failing that, fly `route`."""
         self.worker.drain()
-        job = _Job("rejoin", time, time, self._intent.update(time))
-        return finish(self._rescued(job, route, lambda _: start))
+        job = _Job("rejoin", time, time, self._intent.update(time), turns=True)
+        course = finish(self._rescued(job, route, lambda _: start))
+        self.restart(course or route, job.aim if course and course.kept_from < time else None)
 
     def _rescued(
         self, job: _Job, route: Course, foresee: Callable[[float], Array]
@@ -100,13 +107,14 @@ class Navigator:
         course = rejoin(self._replanner, route, job.takeover, start)
         if course is None or course.kept_from > job.takeover:
             return course
-        better = yield from self._improved(course, course.plan.start, job.aim, far=True)
+        work = self._improved(course, replace(job, takeover=course.plan.start))
+        better = yield from self.worker.guarded(work)
         return better or course
 
-    def _improved(
-        self, course: Course, takeover: float, aim: Aim, *, far: bool
-    ) -> Work[Course | None]:
-        better = yield from self._replanner.improve(course.plan, takeover, aim, far=far)
+    def _improved(self, course: Course, job: _Job) -> Work[Course | None]:
+        better = yield from self._replanner.improve(
+            course.plan, job.takeover, job.aim, far=job.kind != "near", turns=job.turns
+        )
         return None if better is None else Course(better, course.kept_from)
 
     def _replan(self, time: float, last_tick: float) -> None:
@@ -124,9 +132,11 @@ class Navigator:
         takeover = self._knot(time, earliest, soon=aim is not self._aim)
         self._due = takeover - lead - _TICK
         if time >= self._due:
-            self._aim = aim = self._intent.at(takeover)
-            self._taken, self._due = takeover + 1e-6 * replanner.reaction, time
-            self._start(_Job("near", time, takeover, aim))
+            aim = self._intent.at(takeover)
+            turns = aim is not self._aim and not aim.filters
+            self._aim, self._due = aim, time
+            self._taken = takeover + 1e-6 * replanner.step + turns * replanner.turn
+            self._start(_Job("near", time, takeover, aim, turns))
             self._collect(time, last_tick)
         elif not aim.filters and (aim is not self._far_aim or takeover >= self._far_due):
             takeover = self._knot(time, max(earliest, time + self._lead("far")), soon=False)
@@ -156,8 +166,7 @@ class Navigator:
 
     def _start(self, job: _Job, work: Work[Course | None] | None = None) -> None:
         self._job, self._arrived = job, None
-        far = job.kind == "far"
-        self.worker.start(work or self._improved(self.course, job.takeover, job.aim, far=far))
+        self.worker.start(work or self._improved(self.course, job))
 
     def _collect(self, time: float, last_tick: float) -> None:
         job, course, replanner = self._job, self._arrived, self._replanner
@@ -184,6 +193,4 @@ class Navigator:
         self._route = self._route if course.braking else course
         self.replans += job.kind != "far"
         if job.kind in _RESCUES:
-            self.epoch += 1
-            self._aim = self._far_aim = None
-            self._due = self._taken = -math.inf
+            self._fly(course, job.aim if course.kept_from == -math.inf else None)

@@ -15,6 +15,7 @@ from .replanner import Replanner, split
 _OPENING = np.array([0.02, 0.08, 0.2, 0.4, 0.7, 1.0, 1.5, 2.0, 2.5])
 _WIDENINGS = (1, 4, 16, math.inf)
 _BRAKING_PIECES = 24
+_LONGEST_REST = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ def rejoin(replanner: Replanner, course: Course, time: float, start: Array) -> C
     until = time + replanner.lookahead
     if time >= plan.end:
         plan = problem.resting(plan.points[-1, -1], problem.knots(time, until))
-    plan = split(replanner.extended(plan, time + replanner.horizon), time, until, problem.step)
+    plan = split(replanner.extended(plan, time + replanner.shortest), time, until, problem.step)
     # A sliver of a piece before a knot would only trouble the solver.
     following = float(plan.knots[plan.knots.searchsorted(time)])
     time = following if following - time < 1e-3 * problem.step else time
@@ -47,6 +48,10 @@ def rejoin(replanner: Replanner, course: Course, time: float, start: Array) -> C
 
     best = None
     for widening in _WIDENINGS:
+        if widening < math.inf:
+            plan = replanner.extended(
+                plan, time + min(widening * replanner.shortest, _LONGEST_REST * problem.step)
+            )
         first, last, end = replanner.window(plan, time, time + widening * replanner.lookahead)
         if end == "pinned" and course.kept_from > plan.knots[last]:
             continue
@@ -59,7 +64,7 @@ def rejoin(replanner: Replanner, course: Course, time: float, start: Array) -> C
             best = Course(plan.spliced(first, last, part), kept)
             if kept <= (part.start + part.end) / 2:
                 break
-        if end != "pinned":
+        if end != "pinned" and widening >= _WIDENINGS[-2]:
             break
     return best
 

@@ -38,6 +38,11 @@ class Replanner:
         longest = max((60 if task.paper else 120) * step, 1.5 * self.horizon)
         self.lookahead = min(max(2.5 * self.horizon, task.settling), longest)
         self.reaction = step / min(math.ceil(step / _REACTION - 1e-6), _MOST_PARTS)
+        swing = float((task.scales.size[design.route.n :] / design.problem.slew).max())
+        self.turn = 0.0 if task.paper or swing > step / 2 else max(swing, step / 5)
+        """The length of the first piece toward a new aim, or 0 if a shorter one gains nothing."""
+        self.shortest = max(min(task.settling, self.lookahead), self._fewest * step)
+        """The least time that a new plan gets to come to rest."""
         solver = solver_named(options.solver)
         self._short, self._long = (
             Optimiser(design.problem, solver, _capped(effort, options.max_iterations))
@@ -45,21 +50,27 @@ class Replanner:
         )
 
     def improve(
-        self, plan: Trajectory, takeover: float, aim: Aim, *, far: bool
+        self, plan: Trajectory, takeover: float, aim: Aim, *, far: bool, turns: bool = False
     ) -> Work[Trajectory | None]:
-        """Return the plan with a better stretch from the knot at `takeover`, or None."""
+        """Return the plan with a better stretch from the knot at `takeover`, or None.
+
+        If it `turns` to a new aim, its first piece is cut short, so that the input can turn fast.
+        """
         far = far or aim.filters
         until = takeover + (self.lookahead if far else self.horizon)
         if aim.lingers and self.design.end == "rest":
             plan = self.extended(plan, until)
         plan = split(plan, takeover, until, self.step)
         if aim.filters:
-            plan = self.quickened(plan, takeover, _FINE_PIECES)
+            plan = split(plan, takeover, takeover + _FINE_PIECES * self.reaction, self.reaction)
         first, last, end = self.window(plan, takeover, until)
         if last - first < self._fewest:
             return None
         optimiser = self._long if far else self._short
-        better = yield from optimiser.improve(plan.section(first, last), aim.cost, end)
+        part = plan.section(first, last)
+        if turns and 0 < self.turn < (part.knots[1] - takeover) / 2:
+            part = part.spliced(0, 1, part.section(0, 1).refined([takeover + self.turn]))
+        better = yield from optimiser.improve(part, aim.cost, end)
         return better and plan.spliced(first, last, better)
 
     def warm_up(self, aims: list[Aim]) -> None:
@@ -71,9 +82,12 @@ class Replanner:
             if aim.filters:
                 plan = split(plan, plan.start, plan.start, self.reaction)
             starts = plan.knots[plan.knots < plan.start + 0.999 * self.step]
-            for start, far in itertools.product(starts, {True, aim.filters}):
+            kinds = (
+                [(True, False)] if aim.filters else [(True, False), (False, False), (False, True)]
+            )
+            for start, (far, turns) in itertools.product(starts, kinds):
                 with contextlib.suppress(Exception):  # A broken solver is reported in flight.
-                    finish(self.improve(plan, start, aim, far=far))
+                    finish(self.improve(plan, start, aim, far=far, turns=turns))
 
     def window(self, plan: Trajectory, start: float, until: float) -> tuple[int, int, End]:
         """Return the pieces first <= k < last from one knot to `until`, and how they must end."""
@@ -88,11 +102,6 @@ class Replanner:
         if missing <= 0:
             return plan
         return plan.extended(plan.end + self.step * np.arange(1, missing + 1))
-
-    def quickened(self, plan: Trajectory, start: float, pieces: int) -> Trajectory:
-        """Return the same curve with knots one reaction time apart, for a while from `start`."""
-        until = start + pieces * self.reaction
-        return split(self.extended(plan, until), start, until, self.reaction)
 
 
 def split(plan: Trajectory, start: float, until: float, longest: float) -> Trajectory:

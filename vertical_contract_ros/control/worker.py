@@ -22,12 +22,12 @@ class Worker(Generic[T]):
     def start(self, work: Work[T | None]) -> None:
         """Begin new work. The result of any earlier work is dropped."""
         if self.executor is None:
-            self._work = self._guarded(work)
+            self._work = self.guarded(work)
             return
         if self._future is not None:
             self._future.cancel()
         try:
-            self._future = self.executor.submit(finish, self._guarded(work))
+            self._future = self.executor.submit(finish, self.guarded(work))
         except RuntimeError:  # The executor has shut down, and a stop must still be planned.
             self.executor = self._future = None
             self.start(work)
@@ -51,7 +51,8 @@ class Worker(Generic[T]):
         if self._future is not None and not self._future.cancel():
             wait([self._future])
 
-    def _guarded(self, work: Work[T | None]) -> Work[T | None]:
+    def guarded(self, work: Work[T | None]) -> Work[T | None]:
+        """Return the work, with None in place of any exception. A run of them is logged once."""
         try:
             result = yield from work
         except Exception as error:

@@ -24,6 +24,7 @@ _CACHED_SHAPES = 48
 _ROUNDING = 1e-11
 # A step that stopped exactly on a bound would leave the next one no room to move.
 _BOUNDARY_SHARE = 0.95
+_ABSURD = 1e9
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,13 @@ def finish(work: Work[T]) -> T:
             next(work)
         except StopIteration as done:
             return done.value
+
+
+def _overshoot(window: Window, step: Array, slack: Array) -> float:
+    """Return the largest share of a row's slack that a step uses."""
+    move = window.moves @ step
+    allowed = np.maximum(np.where(move < 0, slack[0], slack[1]) + _ROUNDING, _ROUNDING / 100)
+    return float((np.abs(move) / allowed).max(initial=0.0))
 
 
 class Optimiser:
@@ -82,33 +90,20 @@ class Optimiser:
         movable, flat = window.movable, plan.points.ravel()
         value, unit, point = window.values @ flat, rows.unit[movable], rows.point[movable]
         slack = np.array((value - lower[movable] / unit, upper[movable] / unit - value))
-        room = self._pulled_in(slack, point / len(times), window.solver.exact) * window.row_scale
-        gradient = sum(
-            matrix @ (plan.points - term.target).ravel()
-            for matrix, term in zip(window.gradients, cost, strict=True)
-        )
-        # A row is the same constraint as before if it has the same direction at the same time.
-        names = rows.direction[movable] + 1j * times[point]
-        match = np.minimum(self._names.searchsorted(names), len(self._names) - 1)
-        multipliers = np.where(self._names[match] == names, self._multipliers[match], 0.0)
-        self._multipliers = np.zeros(len(self._names))
-        window.solver.load(np.asarray(gradient), -room[0], room[1], multipliers / window.row_scale)
-
-        allowed = np.maximum(slack + _ROUNDING, _ROUNDING / 100)
-        remaining = effort.rounds
-        while True:
-            remaining -= 1
-            proposal = window.solver.iterate()
-            if proposal is None or not np.isfinite(proposal.weights @ proposal.weights):
+        gradient = np.zeros(window.size)
+        for matrix, term in zip(window.gradients, cost, strict=True):
+            gradient += matrix @ (plan.points - term.target).ravel()
+        # Where no limit binds the optimum is one linear solve, and a solver would only creep to it.
+        step = -window.solve(gradient)
+        if _overshoot(window, step, slack) > 1:
+            # A row is the same constraint as before if it has the same direction and time.
+            names = rows.direction[movable] + 1j * times[point]
+            room = self._pulled_in(slack, point / len(times), window.solver.exact)
+            self._load(window, gradient, room, names)
+            proposed = yield from self._iterate(window, slack, names)
+            if proposed is None:
                 return None
-            move = window.moves @ proposal.weights
-            overshoot = np.maximum(-move / allowed[0], move / allowed[1]).max(initial=0.0)
-            if proposal.converged or (effort.hasty and overshoot <= 1) or not remaining:
-                break
-            yield
-        if len(names) and np.abs(proposal.multipliers).max() < 1e9:
-            self._names, self._multipliers = names, proposal.multipliers * window.row_scale
-        step = proposal.weights * (1.0 if overshoot <= 1 else _BOUNDARY_SHARE / overshoot)
+            step = proposed
         if step @ (gradient + window.hessian @ step / 2) >= 0:
             return plan
         points = (flat + window.columns @ step).reshape(plan.points.shape)
@@ -117,6 +112,30 @@ class Optimiser:
         if self._problem.certificate.flaw(better, plan.points[0, 0], last, rests=end == "rest"):
             return None
         return better
+
+    def _load(self, window: Window, gradient: Array, room: Array, names: Array) -> None:
+        """Hand the solver its vectors, and the multipliers that the rows last had."""
+        match = np.minimum(self._names.searchsorted(names), len(self._names) - 1)
+        multipliers = np.where(self._names[match] == names, self._multipliers[match], 0.0)
+        self._multipliers = np.zeros(len(self._names))
+        room *= window.row_scale
+        window.solver.load(gradient, -room[0], room[1], multipliers / window.row_scale)
+
+    def _iterate(self, window: Window, slack: Array, names: Array) -> Work[Array | None]:
+        """Return as much of the solver's step as keeps every row."""
+        effort, remaining = self._effort, self._effort.rounds
+        while True:
+            remaining -= 1
+            proposal = window.solver.iterate()
+            if proposal is None or not np.abs(proposal.weights).max() < _ABSURD:
+                return None
+            overshoot = _overshoot(window, proposal.weights, slack)
+            if proposal.converged or (effort.hasty and overshoot <= 1) or not remaining:
+                break
+            yield
+        if np.abs(proposal.multipliers).max() < _ABSURD:
+            self._names, self._multipliers = names, proposal.multipliers * window.row_scale
+        return proposal.weights * (1.0 if overshoot <= 1 else _BOUNDARY_SHARE / overshoot)
 
     def _pulled_in(self, slack: Array, lateness: Array, exact: bool) -> Array:
         """Return the slack that the solver is given, so that its error stays within the real one.

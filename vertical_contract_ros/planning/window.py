@@ -56,7 +56,8 @@ class Window:
         # ADMM converges best with rows between two scalings: physical size, and how easily the
         # cost lets each row move, sqrt(a' P^-1 a). Random probes find that in linear time.
         probes = np.random.default_rng(0).standard_normal((root.shape[0], _PROBES))
-        ease = np.sqrt(np.mean((moves @ splu(hessian).solve(root.T @ probes)) ** 2, axis=1))
+        self.solve = splu(hessian).solve
+        ease = np.sqrt(np.mean((moves @ self.solve(root.T @ probes)) ** 2, axis=1))
         typical = float(np.exp(np.log(ease).mean())) if len(ease) else 1.0
         self.row_scale = np.sqrt(typical / ease)
         self.columns = _fastest(columns / typical)
