@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,9 @@ def explain(contract: Contract, knots: Array, fails: Fails, sizes: dict[str, flo
     names = tuple(clause.name for clause in core.clauses)
 
     for clause in [*core.assumptions, *sorted(core.guarantees, key=lambda clause: -clause.start)]:
-        amount = _give(core, clause, sizes[clause.name], lambda wider: fails(wider, until))
+        # Giving just enough to get past `until` could merely put the failure off.
+        give = partial(_give, core, clause, sizes[clause.name], fails)
+        amount = give(np.inf) or give(until)
         if amount is not None:
             need = _need(core, clause, time, amount)
             return Conflict(time, names, f"{message}; {need}", clause.name, amount)
@@ -67,9 +70,7 @@ def _minimal(
     return early + late
 
 
-def _give(
-    core: Contract, clause: Clause, size: float, fails: Callable[[Contract], bool]
-) -> float | None:
+def _give(core: Contract, clause: Clause, size: float, fails: Fails, until: float) -> float | None:
     """Return the least widening of one clause that ends the failure, if any does."""
 
     def fails_with(amount: float) -> bool:
@@ -77,7 +78,7 @@ def _give(
             return tuple(other.widened(amount) if other is clause else other for other in clauses)
 
         assumptions, guarantees = swap(core.assumptions), swap(core.guarantees)
-        return fails(replace(core, assumptions=assumptions, guarantees=guarantees))
+        return fails(replace(core, assumptions=assumptions, guarantees=guarantees), until)
 
     low, high = 1e-7 * size, 1e3 * size
     if fails_with(high):

@@ -6,8 +6,9 @@ They lie in the input set, since it is convex. For any measurable input,
     x(h) = exp(A h) x(0) + (h/2) (exp(A h) B mu0 + B mu1) + r,
 
 where r integrates the gap between exp(A t) B and its chord, times the input. That gap is at most
-(h^2 / 8) exp(|A| h) |A^2 B| in every entry, and is zero for a point mass. States are bounded at the
-knots only, and round sets by polytopes around them: nothing here excludes a true trajectory.
+(h^2 / 8) exp(|A| h) |A^2 B| in every entry, and is zero for a point mass. The mean state xm of
+the step lies in the state set too, and x(h) - x(0) = h (A xm + B (mu0 + mu1) / 2) exactly. Round
+sets become polytopes around them, so nothing here excludes a true trajectory.
 """
 
 import itertools
@@ -50,8 +51,8 @@ class Relaxation:
         n, m = system.n, system.m
         knots = self.knots[self.knots <= until]
         steps = len(knots) - 1
-        # Each step has the variables x, mu0, mu1 and r. The last x follows, then an equilibrium.
-        stride = 2 * (n + m)
+        # Each step has the variables x, mu0, mu1, r and xm. The last x follows, then a rest.
+        stride = 3 * n + 2 * m
         count = steps * stride + n + (n + m)
         offset = faces.offset - faces.normals[:, :n] @ self.state
         unit = self.scales.of(faces.normals)
@@ -61,12 +62,13 @@ class Relaxation:
         rows = 0
         for index in np.flatnonzero((faces.start <= until) | (rests & np.isinf(faces.end))):
             inside = np.flatnonzero((knots >= faces.start[index]) & (knots <= faces.end[index]))
+            begin, length, first = knots[inside[:-1]], np.diff(knots[inside]), inside[:-1] * stride
             if faces.on_input[index]:
-                inside, length = inside[:-1], np.diff(knots[inside])
-                first = np.concatenate((inside * stride, inside * stride + m))
-                times = np.concatenate((knots[inside] + length / 3, knots[inside] + 2 * length / 3))
+                first = np.concatenate((first, first + m))
+                times = np.concatenate((begin + length / 3, begin + 2 * length / 3))
             else:
-                first, times = inside * stride, knots[inside]
+                first = np.concatenate((inside * stride, first + stride - n))
+                times = np.concatenate((knots[inside], begin + length / 2))
             if rests and np.isinf(faces.end[index]):
                 first, times = np.append(first, count - n - m), np.append(times, 0.0)
             for variable in np.flatnonzero(normals[index]):
@@ -91,10 +93,10 @@ class Relaxation:
         push = np.zeros(m) if self.push is None else self.push
         drift = self.scales.time * (self.system.A @ self.state + self.system.B @ push) / size[:n]
         peaks = _input_peaks(faces, knots, n) / size[n:]
-        stride, steps = 2 * (n + m), len(knots) - 1
+        stride, steps = 3 * n + 2 * m, len(knots) - 1
         spread = np.full(count, np.inf)
         spread[:n] = 0.0 if self.known_start else np.inf
-        blocks, forcing = np.empty((steps, n, stride + n)), np.empty((steps, n))
+        blocks, forcing = np.empty((steps, 2 * n, stride + n)), np.empty((steps, 2 * n))
         lengths = np.diff(knots) / self.scales.time
         generator = np.vstack([np.column_stack([A, drift]), np.zeros(n + 1)])
         kinds, kind_of = np.unique(lengths.round(14), return_inverse=True)
@@ -102,9 +104,14 @@ class Relaxation:
             same = np.flatnonzero(kind_of == kind)
             length = lengths[same[0]]
             flow = expm(generator * length)[:n]
-            gains = (flow[:, :n], length / 2 * flow[:, :n] @ B, length / 2 * B)
-            blocks[same] = np.hstack([*gains, np.eye(n), -np.eye(n)])
-            forcing[same] = -flow[:, n]
+            one, none, half = np.eye(n), np.zeros((n, n)), length / 2 * B
+            blocks[same] = np.block(
+                [
+                    [flow[:, :n], flow[:, :n] @ half, half, one, none, -one],
+                    [one, half, half, none, length * A, -one],
+                ]
+            )
+            forcing[same] = -np.append(flow[:, n], length * drift)
             gap = length**3 / 8 * expm(np.abs(A) * min(length, 100 / (np.abs(A).sum() + 1)))
             gap = gap @ np.abs(A @ A @ B)
             if length * (np.abs(A).sum() + 1) > 100:
@@ -114,7 +121,8 @@ class Relaxation:
             spread[same[:, None] * stride + n + 2 * m + np.arange(n)] = remainder
         step, row, column = np.nonzero(blocks)
         motion = sparse.csr_matrix(
-            (blocks[blocks != 0], (step * n + row, step * stride + column)), (steps * n, count)
+            (blocks[blocks != 0], (step * 2 * n + row, step * stride + column)),
+            (forcing.size, count),
         )
         rest = sparse.hstack([sparse.csr_matrix((n, count - n - m)), np.hstack([A, B])])
         return sparse.vstack([motion, rest], format="csr"), np.append(forcing, -drift), spread
