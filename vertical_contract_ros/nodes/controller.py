@@ -9,7 +9,7 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from .. import Command, Status
+from ..control.command import Command, Status
 from ..scenario import load_scenario
 from . import parameters
 from .display import Display, Snapshot
@@ -204,6 +204,7 @@ class ControllerShell:
             reason,
             self._dropped,
             self._last_drop,
+            mission.planner.solve_time,
         )
         try:
             self._display.show(snapshot)

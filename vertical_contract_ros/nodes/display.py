@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from visualization_msgs.msg import MarkerArray
 
-from .. import Status
+from ..control.command import Status
 from ..model.arrays import Array
 from ..model.system import LinearSystem
 from .markers import Markers
@@ -34,6 +34,7 @@ class Snapshot(NamedTuple):
     reason: str
     dropped: int
     last_drop: str
+    solve_time: float | None
 
     @property
     def time(self) -> float:
@@ -67,10 +68,9 @@ class Display:
             return
         flight, frame = snapshot.flight, snapshot.frame or "odom"
         ahead = np.linspace(0.0, flight.scenario.planner.horizon or _PATH_SECONDS, _PATH_POINTS)
-        plan = flight.controller.plan if snapshot.flying else None
         route = []
-        if plan is not None:
-            states, _ = plan.evaluate(snapshot.time + ahead)
+        if snapshot.flying:
+            states, _ = flight.controller.plan.evaluate(snapshot.time + ahead)
             route = self._space.points(states[:, self._space.indices])
         if wants_path:
             self._paths.publish(self._fill_path(snapshot.now, frame, ahead, route))
@@ -105,7 +105,7 @@ class Display:
             "status": snapshot.status.value,
             "reason": snapshot.reason,
             "margin": margin,
-            "solve_time": flight.controller.solve_time,
+            "solve_time": snapshot.solve_time,
             "state_age": age,
             "contract_time": snapshot.time if snapshot.flying else None,
             "replans": flight.controller.replans,

@@ -7,7 +7,7 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from .. import Status
+from ..control.command import Status
 from ..model.arrays import Array
 from ..model.contract import Contract
 from ..model.sets import Region

@@ -5,14 +5,15 @@ the tick to take up.
 """
 
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from threading import Event, Lock
 
-from .. import Command, Controller
+from ..control.command import Command
+from ..control.controller import Controller
 from ..model.errors import ContractError, InputError
 from ..model.scenario import Scenario
 from .log import Log
+from .planner_thread import PlannerThread
 from .states import Reading
 from .timing import SECOND
 
@@ -39,7 +40,7 @@ class Mission:
 
     def __init__(self, scenario: Scenario, log: Log, request_timeout: float) -> None:
         self._log, self._request_timeout = log, request_timeout
-        self._planner = ThreadPoolExecutor(max_workers=1, thread_name_prefix="planner")
+        self.planner = PlannerThread()
         self.now = 0
         self.reading: Reading | None = None
         """The newest state."""
@@ -100,6 +101,8 @@ class Mission:
 
     def set_goal(self, goal: dict[str, float]) -> None:
         """Give a goal to the current controller, and to one that is about to take over."""
+        if self.flying is not None and self.stopped and self._next is None:
+            raise ValueError("the controller is stopped; call ~/start first")
         for flight in {self.current, self._next or self.current}:
             flight.controller.set_goal(goal)
 
@@ -216,7 +219,11 @@ class Mission:
 
     def _new_flight(self, scenario: Scenario) -> Flight:
         began = time.monotonic()
-        controller = Controller(scenario, self._planner)
+        try:
+            controller = Controller(scenario, self.planner)
+        except InputError as error:
+            named = str(error).startswith(scenario.source)
+            raise error if named else InputError(f"{scenario.source}: {error}") from None
         self._planning_time = time.monotonic() - began
         self._introduce(controller, scenario)
         return Flight(controller, scenario)

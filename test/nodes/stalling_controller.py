@@ -1,0 +1,28 @@
+"""The controller node, whose OSQP solves again and again while the file argv[1] exists."""
+
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    from vertical_contract_ros.nodes.process import run
+
+    run("contract_controller", Path(__file__).stem, "ControllerShell")
+
+import osqp
+
+from vertical_contract_ros.nodes.controller import ControllerShell
+
+__all__ = ["ControllerShell"]
+
+_flag, _solve = Path(sys.argv[1]), osqp.OSQP.solve
+
+
+def _stalling_solve(*arguments, **options):
+    if _flag.exists():
+        print("stalled", flush=True)
+    while _flag.exists():
+        _solve(*arguments, **options)
+    return _solve(*arguments, **options)
+
+
+osqp.OSQP.solve = _stalling_solve

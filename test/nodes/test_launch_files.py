@@ -1,0 +1,85 @@
+"""The launch files under the real `ros2 launch` and `ros2 topic`."""
+
+import os
+import shutil
+import signal
+import subprocess
+from importlib.util import find_spec
+
+import pytest
+import yaml
+from harness import seconds
+
+# isort: split
+from nav_msgs.msg import Odometry
+
+PACKAGE = "vertical_contract_ros"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def real_tools():
+    # Not `launch`: the folder of that name in a checkout imports as an empty package.
+    if not (shutil.which("ros2") and all(map(find_spec, ("ros2launch", "ros2topic")))):
+        pytest.skip("`ros2 launch` and `ros2 topic` are not installed; PyPI does not have them")
+    if subprocess.run(["ros2", "pkg", "prefix", PACKAGE], capture_output=True).returncode:
+        pytest.skip(f"{PACKAGE} is in no sourced workspace; build it with colcon")
+
+
+def launch(ros, file, **arguments):
+    given = [f"{name}:={value}" for name, value in arguments.items()]
+    return ros.run(["ros2", "launch", PACKAGE, file, *given], PYTHONUNBUFFERED="1")
+
+
+def interrupt(process, nodes):
+    os.killpg(process.child.pid, signal.SIGINT)  # As Ctrl-C does.
+    assert process.status() == 0
+    assert process.output.count("process has finished cleanly") == nodes
+
+
+def test_sim_launch_flies_and_topic_echo_shows_the_force(ros):
+    states, statuses = ros.listen(Odometry, "odom", 10), ros.statuses()
+    running = launch(ros, "sim.launch.py", namespace=ros.namespace, scenario="walls", rate=250)
+    ros.until(lambda: states and states[-1].pose.pose.position.x > 3)
+    topic = [f"{ros.namespace}/cmd_force", "geometry_msgs/msg/WrenchStamped"]
+    echo = ros.run(["ros2", "topic", "echo", "--once", "--no-daemon", *topic])
+    assert echo.status() == 0
+    assert "frame_id: odom" in echo.output
+    assert "force:" in echo.output
+    assert "certified" in statuses
+    assert "at 250 Hz" in running.output
+    interrupt(running, nodes=2)
+
+
+def test_controller_launch_takes_a_parameter_file_and_an_argument_overrides_it(ros):
+    document = {
+        "/**/contract_controller": {"ros__parameters": {"scenario": "omni_base", "rate": 70}}
+    }
+    file = ros.file(yaml.safe_dump(document), "my robot.yaml")
+    running = launch(
+        ros, "controller.launch.py", namespace=ros.namespace, params_file=file, rate=90
+    )
+    ros.until(lambda: f"commands to {ros.namespace}/cmd_vel at 90 Hz" in running.output)
+    interrupt(running, nodes=1)
+
+
+def test_a_launch_ends_with_its_reason_when_a_file_is_missing(ros):
+    running = launch(ros, "sim.launch.py", namespace=ros.namespace, scenario="missing.yaml")
+    running.status()
+    assert "missing.yaml: no such file" in running.output
+    running = launch(ros, "sim.launch.py", namespace=ros.namespace, params_file="missing.yaml")
+    assert running.status() != 0
+    assert "missing.yaml is not a file" in running.output
+
+
+def test_fleet_launch_starts_three_robots_at_one_time(ros):
+    names = [f"/robot_{letter}/" for letter in "abc"]
+    starts, statuses = (
+        [ros.start_times(name) for name in names],
+        [ros.statuses(name) for name in names],
+    )
+    first = ros.listen(Odometry, "/robot_a/odom", 10)
+    running = launch(ros, "fleet.launch.py", start_delay=5)
+    ros.until(lambda: all(starts) and all("certified" in status for status in statuses))
+    assert len({seconds(start[0]) for start in starts}) == 1
+    ros.until(lambda: first and first[-1].pose.pose.position.x > 1.2)
+    interrupt(running, nodes=6)
