@@ -9,14 +9,15 @@ from scipy.interpolate import BPoly
 SAMPLES_A_PIECE = 25
 
 
-def integrated(system, plan, state):
+def integrated(system, plan, state, also_at=()):
     """Return times, states and inputs. The plan's own states play no part."""
     force = BPoly(plan.points[:, :, system.n :].transpose(1, 0, 2), plan.knots)
     # Only the integrator's tolerance is taken from them, so that it suits any units.
     spread = np.ptp(plan.points[:, :, : system.n], axis=(0, 1))
     times, states = [plan.knots[:1]], [np.array([state], dtype=float)]
     for start, end in pairwise(plan.knots):
-        times.append(np.linspace(start, end, SAMPLES_A_PIECE + 1)[1:])
+        asked = [time for time in also_at if start < time < end]
+        times.append(np.union1d(np.linspace(start, end, SAMPLES_A_PIECE + 1), asked)[1:])
         solution = solve_ivp(
             lambda t, x: system.A @ x + system.B @ force(t),
             (start, end),
@@ -34,7 +35,9 @@ def integrated(system, plan, state):
 def least_margins(scenario, plan):
     """Return each clause's least margin in its true set, under the plan's input."""
     contract = scenario.contract
-    times, states, inputs = integrated(scenario.system, plan, scenario.initial_state)
+    times, states, inputs = integrated(
+        scenario.system, plan, scenario.initial_state, contract.switch_times
+    )
     return {
         clause.name: contract.margins(clause, times, values).min()
         for clauses, values in ((contract.assumptions, inputs), (contract.guarantees, states))
@@ -47,8 +50,5 @@ def assert_keeps(scenario, plan, tolerance=1e-7):
     contract = scenario.contract
     assert plan.start == 0
     assert plan.end >= contract.duration * (1 - 1e-12) or np.isinf(contract.duration)
-    for clause in contract.clauses:
-        if clause.start == clause.end and clause.start not in plan.knots:
-            plan = plan.refined([clause.start])
     for name, margin in least_margins(scenario, plan).items():
         assert -tolerance <= margin < np.inf, f"{name!r} has margin {margin}"

@@ -95,7 +95,7 @@ def test_osqp_is_never_given_crossed_bounds_or_strided_arrays(width):
     scenario, problem, plan = wall_task(box("slot", {0: (0, width)}, 1, 1.5))
     optimiser = Optimiser(problem, Spy, EFFORT)
     for _ in range(3):
-        plan = finish(optimiser.improve(plan, PULL, rests=True)) or plan
+        plan = finish(optimiser.improve(plan, PULL, "rest")) or plan
     assert len(loads) == 3
     for vectors in loads:
         assert all(vector.flags.c_contiguous and vector.dtype == float for vector in vectors)
@@ -105,7 +105,7 @@ def test_osqp_is_never_given_crossed_bounds_or_strided_arrays(width):
 
 def test_the_optimiser_goes_up_to_the_wall(factory):
     scenario, problem, plan = wall_task()
-    plan = finish(Optimiser(problem, factory, EFFORT).improve(plan, PULL, rests=True))
+    plan = finish(Optimiser(problem, factory, EFFORT).improve(plan, PULL, "rest"))
     assert_keeps(scenario, plan)
     assert plan.evaluate(4.0)[0] == pytest.approx([1, 0], abs=0.01)
 
@@ -113,7 +113,7 @@ def test_the_optimiser_goes_up_to_the_wall(factory):
 def test_a_solver_capped_at_one_iteration_still_gives_a_safe_step_forward():
     scenario, problem, plan = wall_task()
     optimiser = Optimiser(problem, Osqp, Effort(1, 1, 1e-3, 1e-4))
-    plan = finish(optimiser.improve(plan, PULL, rests=True))
+    plan = finish(optimiser.improve(plan, PULL, "rest"))
     assert_keeps(scenario, plan)
     assert plan.evaluate(4.0)[0][0] > 0
 
@@ -133,7 +133,7 @@ def test_rubbish_that_claims_to_be_solved_is_never_passed_on_and_leaves_no_trace
 
     scenario, problem, plan = wall_task()
     optimiser = Optimiser(problem, Liar, EFFORT)
-    assert_keeps(scenario, finish(optimiser.improve(plan, PULL, rests=True)) or plan)
+    assert_keeps(scenario, finish(optimiser.improve(plan, PULL, "rest")) or plan)
     lies.clear()
-    plan = finish(optimiser.improve(plan, PULL, rests=True))
+    plan = finish(optimiser.improve(plan, PULL, "rest"))
     assert plan.evaluate(4.0)[0] == pytest.approx([1, 0], abs=0.01)

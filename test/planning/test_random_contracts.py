@@ -1,0 +1,33 @@
+"""Seeded properties of `check` on random models and contracts."""
+
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+from oracle import assert_keeps
+from random_contracts import scenario_around_a_motion
+from vertical_contract_ros.control.verdict import check
+
+from vertical_contract_ros.model.scenario import PlannerOptions
+
+
+@pytest.mark.parametrize("method", ["tight", "paper"])
+def test_every_plan_keeps_the_contract_when_its_input_alone_is_integrated(method):
+    verdicts = Counter()
+    for seed in range(12):
+        scenario = scenario_around_a_motion(seed, slack=(0.3, 0.05)[seed % 3 == 0])
+        verdict = check(replace(scenario, planner=PlannerOptions(method=method)))
+        verdicts[verdict.verdict] += 1
+        assert (verdict.plan is not None) == (verdict.verdict == "implementable")
+        if verdict.plan is not None:
+            assert_keeps(scenario, verdict.plan)
+    assert verdicts["implementable"] >= 9
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_a_contract_built_around_a_known_trajectory_is_never_called_impossible(seed):
+    scenario = scenario_around_a_motion(seed, slack=1e-4)
+    verdict = check(scenario)
+    assert verdict.verdict != "impossible", verdict.conflict
+    if verdict.plan is not None:
+        assert_keeps(scenario, verdict.plan)
