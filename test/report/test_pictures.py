@@ -5,6 +5,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from PIL import Image
 from records import THROW, contract, throw, wall
 from scipy.spatial import ConvexHull
@@ -16,6 +17,7 @@ from vertical_contract_ros.model.system import LinearSystem, point_mass
 from vertical_contract_ros.report.animation import animate
 from vertical_contract_ros.report.audit import audit
 from vertical_contract_ros.report.figure import plot_record
+from vertical_contract_ros.report.panels import draw_curve
 from vertical_contract_ros.report.record import Record
 from vertical_contract_ros.report.scene import INK, RED, Scene, thinned, view
 from vertical_contract_ros.report.shapes import allowed, rectangle, shadow
@@ -86,6 +88,23 @@ def test_line_breaks_at_a_gap():
     record = throw(THROW.times[np.abs(THROW.times - 1) > 0.3])
     times, values = Scene(wall(2), record, audit(wall(2), record)).curve([0])
     assert times[np.isnan(values[:, 0])] == pytest.approx([1])
+
+
+@pytest.mark.parametrize("times", [THROW.times, [0, 0.7, 1.4, 2]])
+def test_cross_marks_only_the_variable_that_left_its_band(times):
+    scenario, record = contract("{box: {x: [-9, 0.95], y: [-0.01, 1.01]}}"), throw(times)
+    scene = Scene(scenario, record, audit(scenario, record, max_gap=1))
+    crosses = []
+    for index in (0, 1):
+        draw_curve(axes := Figure().add_subplot(), scene, index)
+        crosses.append(sum(line.get_marker() == "x" for line in axes.lines))
+    assert crosses == [1, 0]
+
+
+def test_long_rest_after_the_contract_is_left_out():
+    scenario, record = wall(2), throw(np.arange(501) / 50)
+    record = replace(record, states=throw(np.minimum(record.times, 3)).states)
+    assert 2.9 < Scene(scenario, record, audit(scenario, record)).span[1] < 3.2
 
 
 def test_only_an_excursion_is_drawn_in_red(tmp_path):

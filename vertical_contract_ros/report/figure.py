@@ -24,11 +24,10 @@ from .audit import Audit
 from .panels import GAP_STYLE, draw_band, draw_curve, draw_margins, lapses
 from .plane import draw_path, draw_zones
 from .record import Record
-from .scene import AMBER, FAINT, INK, RED, STANDING, Scene
+from .scene import AMBER, FAINT, INK, MAX_COLOURED, RED, STANDING, Scene
 from .summary import headline, plan_headline, seconds
 from .text import plot_text
 
-_MAX_LEGEND = 12
 _OTHER_SCRIPTS = ("Noto Sans CJK JP", "Noto Sans", "Droid Sans Fallback", "Arial Unicode MS")
 _STYLE: dict[str, Any] = {
     "font.size": 10,
@@ -102,7 +101,7 @@ class Sheet:
         for row, indices in enumerate(scene.grid):
             for column, index in enumerate(indices):
                 axes = self.panels[index] = figure.add_subplot(right[row, column])
-                axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+                axes.locator_params(nbins=6, steps=[1, 2, 5, 10], min_n_ticks=3)
                 if row + 1 < rows and column < len(scene.grid[row + 1]):
                     axes.tick_params(labelbottom=False)
                 else:
@@ -169,8 +168,10 @@ def _legend(scene: Scene) -> list[tuple[Artist, str]]:
     standing = [clause.name for clause in shown if scene.colours[clause] == STANDING]
     timed = sorted((c for c in shown if scene.colours[c] != STANDING), key=lambda c: c.start)
     entries: list[tuple[Artist, str]] = []
-    if len(timed) <= _MAX_LEGEND:
+    if len(timed) <= MAX_COLOURED:
         entries += [(swatch(scene.colours[clause]), _described(clause)) for clause in timed]
+    else:
+        entries.append((swatch(scene.colours[timed[0]]), f"{len(timed)} timed clauses"))
     if standing:
         entries.append((swatch(STANDING), plot_text(", ".join(standing), 60)))
     if any(scene.goals(plane) for plane in scene.planes):

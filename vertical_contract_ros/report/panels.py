@@ -74,11 +74,12 @@ def draw_curve(axes: Axes, scene: Scene, index: int) -> None:
         if clause := clauses.get(excursion.clause):
             at, own = np.array([excursion.time]), _own(scene, index)
             point = _values(scene, index, at)
-            low, high = allowed(
-                clause, own, np.minimum(at, scene.scenario.contract.duration), point
-            )
-            # A peak between two samples is not in `point`, so allow for its depth.
-            if not low + excursion.depth < point[0, own] < high - excursion.depth:
+            moment = np.minimum(at, scene.scenario.contract.duration)
+            low, high = allowed(clause, own, moment, point)
+            # A peak between two samples is higher than `point`, which is on their chord.
+            margin = clause.region.margin(point, clause.moves_to, clause.moved(moment))
+            missed = np.maximum(excursion.depth + margin, 0.0)
+            if not low + missed <= point[0, own] <= high - missed:
                 axes.plot(at, point[0, own], "x", color=RED, mew=1.6, zorder=5)
 
 
@@ -105,7 +106,9 @@ def draw_margins(axes: Axes, scene: Scene, traces: Sequence[Trace], missing: str
     least = np.array([trace.margins.min() for trace in traces])
     most = max([np.abs(trace.margins).max() for trace in traces], default=0.0)
     if most > 0:
-        finest = max(np.abs(least[least != 0]).min(initial=most), 1e-4 * most)
+        finest = max(
+            np.abs(least[(least < 0) | (least > 1e-6 * most)]).min(initial=most), 1e-4 * most
+        )
         linear = 10.0 ** math.floor(math.log10(min(finest, most / 10)))
         axes.set_yscale("symlog", linthresh=linear, linscale=0.8)
         axes.set_ylim(min(3 * least.min(), -linear / 2), 2 * most)

@@ -50,6 +50,7 @@ def draw_zones(axes: Axes, scene: Scene, plane: Plane, strength: float = 1.0) ->
     else:
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     frame = rectangle(low - 3 * size, high + 3 * size)
+    strength *= min(1.0, (12 / max(len(clauses), 1)) ** 0.5)
     for clause in clauses:
         colour, stages = scene.colours[clause], _stages(scene, clause)
         for stage, time in enumerate(stages):
@@ -62,7 +63,7 @@ def draw_zones(axes: Axes, scene: Scene, plane: Plane, strength: float = 1.0) ->
                 "linewidth": 0.7 if between else 1.3,
                 "linestyle": "--" if stage < len(stages) - 1 or clause.start == clause.end else "-",
             }
-            if len(corners):
+            if len(corners) and not np.array_equal(corners, frame):
                 # Unlike add_patch, this leaves the view alone.
                 axes.add_artist(Polygon(corners, **style))
     return frame

@@ -19,6 +19,9 @@ INK, FAINT, RED, AMBER, STANDING = "#17263c", "#6b7686", "#d7191c", "#f2a900", "
 # No red: that is for excursions.
 _ZONES = ("#2a9d8f", "#e9a23b", "#8a6bbe", "#4c9be8", "#d977a8", "#7cb342", "#a9805b", "#26b5c9")
 
+MAX_COLOURED = 16
+"""More timed clauses than this share one colour."""
+
 _MAX_POINTS = 4000
 _MAX_PANELS = 24
 
@@ -53,7 +56,8 @@ class Scene:
             for clause in sorted(clauses, key=lambda clause: clause.start)
             if clause.start > 0 or clause.end < contract.duration or clause.moves_to
         ]
-        return colours | {clause: _ZONES[k % len(_ZONES)] for k, clause in enumerate(timed)}
+        palette = _ZONES if len(timed) <= MAX_COLOURED else _ZONES[:1]
+        return colours | {clause: palette[k % len(palette)] for k, clause in enumerate(timed)}
 
     @cached_property
     def planes(self) -> list[Plane]:
