@@ -7,8 +7,8 @@ import pytest
 from example_systems import integrators, system_of
 from oracle import assert_keeps
 from problems import box, paper_example, scenario_of
-from vertical_contract_ros.control.verdict import check, plan
 
+from vertical_contract_ros.control.verdict import check, plan
 from vertical_contract_ros.model.contract import Clause
 from vertical_contract_ros.model.errors import ContractError
 from vertical_contract_ros.model.sets import Ellipsoid

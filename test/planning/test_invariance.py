@@ -7,8 +7,8 @@ import pytest
 from clause_forms import task
 from example_systems import SYSTEMS
 from problems import box, paper_example, scenario_of
-from vertical_contract_ros.control.verdict import check, plan
 
+from vertical_contract_ros.control.verdict import check, plan
 from vertical_contract_ros.model.contract import Clause
 from vertical_contract_ros.model.sets import Ellipsoid, Polytope
 

@@ -8,8 +8,8 @@ from clause_forms import FORMS, task
 from example_systems import SYSTEMS, integrators, random_system
 from oracle import assert_keeps, least_margins
 from problems import box, scenario_of
-from vertical_contract_ros.control.verdict import check, plan
 
+from vertical_contract_ros.control.verdict import check, plan
 from vertical_contract_ros.model.errors import InputError
 from vertical_contract_ros.model.scenario import PlannerOptions
 from vertical_contract_ros.model.system import point_mass

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 from oracle import assert_keeps
 from random_contracts import scenario_around_a_motion
-from vertical_contract_ros.control.verdict import check
 
+from vertical_contract_ros.control.verdict import check
 from vertical_contract_ros.model.scenario import PlannerOptions
 
 

@@ -1,8 +1,8 @@
 """The worked examples can be kept, and are, in the closed loop."""
 
 import pytest
-from vertical_contract_ros.control.verdict import check
 
+from vertical_contract_ros.control.verdict import check
 from vertical_contract_ros.scenario import load_scenario
 from vertical_contract_ros.simulation.loop import simulate
 
