@@ -13,6 +13,10 @@ from .rows import Rows
 from .splines import End
 
 _OPTIMAL, _INFEASIBLE = 0, 2
+_GIVING_PRICE = 100.0
+_CROSSED = 1e-8
+# For each variable. A sound program needs about five.
+_MOST_PIVOTS = 60
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
@@ -49,7 +53,7 @@ class Inequalities:
     matrix: sparse.csr_matrix
     ceiling: Array
     room: Array
-    """Half the gap to the opposite bound, up to 1."""
+    """Half the gap to the opposite bound, up to 1. It is negative where the two have crossed."""
     rows: Rows
     row: Array
     side: Array
@@ -65,7 +69,8 @@ class Inequalities:
         movable = np.asarray(abs(matrix).sum(axis=1)).ravel() > 1e-9
         side, row = np.nonzero(np.isfinite(slack) & movable)
         signed = sparse.vstack([-matrix, matrix], format="csr")[side * len(value) + row]
-        room = np.clip(slack.sum(axis=0) / 2, 0.0, 1.0)
+        gap = slack.sum(axis=0)
+        room = np.clip(gap / 2, np.where(gap < -_CROSSED, -1.0, 0.0), 1.0)
         return cls(signed, slack[side, row], room[row], rows, row, side)
 
 
@@ -111,7 +116,7 @@ def cheapest(
             -(wide @ family.origin),
             bounds=bounds,
             method=method,
-            options=_TOLERANCES,
+            options={**_TOLERANCES, "maxiter": _MOST_PIVOTS * (len(cost) + 100)},
         )
         if result.status in (_OPTIMAL, _INFEASIBLE):
             break
@@ -126,7 +131,12 @@ def widest(problem: Problem, base: Trajectory, start: Array, end: End) -> Trajec
     family = Family.around(problem, base, start, end)
     limits = Inequalities.of(problem, family)
     picks, spans = effort_rows(problem, base)
-    margin = (sparse.csr_matrix(limits.room[:, None]), np.array([-1.0]), np.array([1.0]))
+    if np.any(limits.room < 0):
+        return None
+    # The margin may be negative, at a price. HiGHS finds that optimum in a moment, whereas
+    # proving a program infeasible can take it minutes.
+    columns = sparse.csr_matrix(np.column_stack((limits.room, -limits.room)))
+    margin = (columns, np.array([-1.0, _GIVING_PRICE]), np.array([1.0, np.inf]))
     # A slight price on effort picks the calm plan among those with the same margin.
     plan = cheapest(problem, family, limits, margin, (picks, 0.01 * spans / spans.sum()))
     finish = base.points[-1, -1] if end == "pinned" else None

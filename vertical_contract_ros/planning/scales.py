@@ -69,6 +69,11 @@ def measure(system: LinearSystem, contract: Contract, state: Array) -> Scales:
         size[n + index] = min(size[:n][moved] / response[moved, index], default=1.0)
     reach = (gain * times.max() ** order) @ size[n:]
     size[:n] = np.where(known_states, np.fmin(size[:n], 1e3 * reach), response @ size[n:])
+    # An unbounded rate of a bounded state has the size that sweeps that state in a typical time.
+    with np.errstate(divide="ignore"):
+        sweeping = 2 * size[:n][known_states, None] / (time * np.abs(system.A[known_states]))
+    rates = sweeping.min(axis=0, initial=np.inf)
+    size[:n] = np.where(known_states | np.isinf(rates), size[:n], rates)
     finest = np.array([min([*sizes, usual]) for sizes, usual in zip(found, size, strict=True)])
     return Scales(size, finest, time, float(times.max()))
 
