@@ -100,7 +100,7 @@ class Optimiser:
             names = rows.direction[movable] + 1j * times[point]
             room = self._pulled_in(slack, point / len(times), window.solver.exact)
             self._load(window, gradient, room, names)
-            proposed = yield from self._iterate(window, slack, names)
+            proposed = yield from self._iterate(window, gradient, slack, names)
             if proposed is None:
                 return None
             step = proposed
@@ -121,7 +121,9 @@ class Optimiser:
         room *= window.row_scale
         window.solver.load(gradient, -room[0], room[1], multipliers / window.row_scale)
 
-    def _iterate(self, window: Window, slack: Array, names: Array) -> Work[Array | None]:
+    def _iterate(
+        self, window: Window, gradient: Array, slack: Array, names: Array
+    ) -> Work[Array | None]:
         """Return as much of the solver's step as keeps every row."""
         effort, remaining = self._effort, self._effort.rounds
         while True:
@@ -133,8 +135,11 @@ class Optimiser:
             if proposal.converged or (effort.hasty and overshoot <= 1) or not remaining:
                 break
             yield
-        if np.abs(proposal.multipliers).max() < _ABSURD:
-            self._names, self._multipliers = names, proposal.multipliers * window.row_scale
+        # Multipliers that balance the gradient worse than none would spoil the next warm start.
+        multipliers = proposal.multipliers * window.row_scale
+        pull = gradient + window.hessian @ proposal.weights
+        if np.abs(pull + window.moves.T @ multipliers).max() <= np.abs(pull).max():
+            self._names, self._multipliers = names, multipliers
         return proposal.weights * (1.0 if overshoot <= 1 else _BOUNDARY_SHARE / overshoot)
 
     def _pulled_in(self, slack: Array, lateness: Array, exact: bool) -> Array:
