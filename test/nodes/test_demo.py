@@ -46,6 +46,14 @@ def test_the_default_demo_ends_certified_with_a_plot_and_a_record(ros, demo):
     assert (ros.folder / "run.csv").read_text().startswith("time,x,y,vx,vy,fx,fy")
 
 
+def test_the_demo_of_walls_is_certified_throughout(demo):
+    running = demo("walls", "--speed", 5, "--json")
+    assert running.status() == 0
+    verdict = result(running)
+    assert (verdict["safe"], verdict["until"]) == (True, 20)
+    assert {span["status"] for span in verdict["statuses"]} - {"waiting"} == {"certified"}
+
+
 def test_a_plant_that_leaves_the_contract_fails_the_demo(ros, demo):
     shove = "simulation: {shoves: [{during: [0.2, 0.8], input: {fx: 30}}]}\n"
     running = demo(

@@ -1,11 +1,15 @@
 """Both nodes as processes, judged by an outside subscriber from the scenario's own text."""
 
+import signal
+import time
+
 import numpy as np
 import pytest
 import yaml
 from harness import seconds
 
 # isort: split
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TwistStamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
@@ -17,9 +21,11 @@ FINE = 1e-4
 
 def start_pair(ros, scenario, rate, controller=(), **simulator):
     """Start both on simulated time, which waits for each command."""
-    ros.start("controller", scenario=scenario, use_sim_time=True, rate=rate, **dict(controller))
+    pilot = ros.start(
+        "controller", scenario=scenario, use_sim_time=True, rate=rate, **dict(controller)
+    )
     timing = {"publish_clock": True, "lockstep": True, "real_time_factor": 3, "rate": rate}
-    return ros.start("simulator", scenario=scenario, **timing, **simulator)
+    return pilot, ros.start("simulator", scenario=scenario, **timing, **simulator)
 
 
 def least_margin(contract, times, values):
@@ -48,7 +54,9 @@ def test_an_outside_subscriber_sees_the_contract_kept_at_every_instant(ros, name
     assert ros.call("contract_controller/start").success
     start = seconds(ros.until(lambda: starts)[0])
     end = start + contract["duration"] + 1
-    ros.until(lambda: commands and seconds(commands[-1].header.stamp) > end)
+    ros.until(
+        lambda: all(got and seconds(got[-1].header.stamp) > end for got in (commands, states))
+    )
 
     assert statuses == ["waiting", "certified"]
     assert {command.header.frame_id for command in commands} == {"odom"}
@@ -72,6 +80,22 @@ def test_an_outside_subscriber_sees_the_contract_kept_at_every_instant(ros, name
     assert least_margin(contract, measured, {"x": seen[:, 0], "y": seen[:, 1]}) >= 0
     if name == "walls":
         assert 3.8 < position[times < 4, 0].max() < 4  # It did go for the wall.
+
+
+def test_lockstep_waits_for_a_controller_that_has_not_started_but_not_for_good(ros):
+    states, idles = ros.listen(Odometry, "odom"), ros.listen(Time, "contract_controller/idle")
+    controller, _ = start_pair(ros, "geofence", 100, {"autostart": False})
+    ros.until(lambda: len(idles) > 200 and states)
+    controller.signal(signal.SIGSTOP)
+    try:
+        frozen = time.monotonic()
+        ros.until(lambda: time.monotonic() > frozen + 1.5)
+        # One step a second, where a free clock would have made hundreds.
+        steps = (seconds(states[-1].header.stamp) - seconds(idles[-1])) * 100
+        assert steps <= 2 + time.monotonic() - frozen
+        ros.until(lambda: seconds(states[-1].header.stamp) > seconds(idles[-1]) + 1)
+    finally:
+        controller.signal(signal.SIGCONT)
 
 
 def test_in_real_time_the_contract_starts_and_the_robot_makes_its_way(ros):

@@ -49,6 +49,8 @@ class ControllerShell:
         self._commands = node.create_publisher(self._format.message_type, self._format.topic, 10)
         self._start_times = node.create_publisher(Time, "~/start_time", latched(1))
         self._statuses = node.create_publisher(String, "~/status", latched(1))
+        if self._clock.simulated:
+            self._idles = node.create_publisher(Time, "~/idle", 1)
         self._states = Inbox.open(node, *state_topic(system), best_effort(10))
         # The node's default group holds all that may plan; this one is always free to answer.
         prompt = MutuallyExclusiveCallbackGroup()
@@ -103,13 +105,15 @@ class ControllerShell:
         """End the loops."""
         self._ticker.stop(patience=0.1)
         self._display_ticker.stop(patience=0.1)
-        self._log.flush()
+        self._log.close()
 
     def _tick(self) -> None:
+        # Before the clock is read, or a hold-up in between would put them in its future.
+        arrived = list(self._states.take())
         now, mission = self._clock.now(), self._mission
         if now < mission.now:
             self._on_clock_back(now - mission.now)
-        reading = self._newest_state(now)
+        reading = self._newest_state(arrived, now)
         self._steering.take_requests(now)
         self._command = command = mission.tick(now, reading)
         if command is None:
@@ -123,14 +127,14 @@ class ControllerShell:
             self._status = status
             self._statuses.publish(String(data=status.value))
             reason = f": {command.reason}" if command and command.reason else ""
-            text = f"{status.value} at {mission.current.time(now):.3f} s{reason}"
-            calm = status == Status.CERTIFIED or mission.stopped
-            (self._log.info if calm else self._log.warning)(text, kind=status.value)
+            when = f" at {mission.current.time(now):.3f} s" if command else ""
+            calm = status in (Status.CERTIFIED, Status.WAITING) or mission.stopped
+            self._log.status(f"{status.value}{when}{reason}", warns=not calm)
 
-    def _newest_state(self, now: int) -> Reading | None:
+    def _newest_state(self, arrived: list[tuple[Any, int]], now: int) -> Reading | None:
         newest, latency = None, self._mission.current.controller.latency
         max_age = max(self._settings["max_state_age"], latency)
-        for message, arrival in self._states.take():
+        for message, arrival in arrived:
             arrival = now if self._clock.simulated else min(arrival or now, now)
             try:
                 newest = self._reader.read(message, arrival, now, max_age, latency) or newest
@@ -151,6 +155,8 @@ class ControllerShell:
 
     def _await_start(self, now: int) -> None:
         mission = self._mission
+        if self._clock.simulated:
+            self._idles.publish(set_stamp(Time(), now))
         if mission.reading is None:
             return
         if self._first_state_at is None:

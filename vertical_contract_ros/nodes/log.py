@@ -2,13 +2,14 @@
 
 import time
 from collections import deque
-from threading import Event
+from threading import Event, Lock
 from typing import Any
 
 from ..scenario.text import printable
 from .states import Dropped
 
 _THROTTLE = 5.0
+_STATUS_BURST = 6
 
 
 class Log:
@@ -22,14 +23,25 @@ class Log:
         self._lines: deque[tuple[bool, str]] = deque(maxlen=100)
         self._quiet_until: dict[str, float] = {}
         self._waiting = Event()
+        self._status_times: deque[float] = deque(maxlen=_STATUS_BURST)
+        self._held: tuple[bool, str] | None = None
+        self._skipped = 0
+        self._holding = Lock()
 
-    def info(self, text: str, kind: str | None = None) -> None:
+    def info(self, text: str) -> None:
         """Add a line."""
-        self._add(False, text, kind)
+        self._add(False, text, None)
 
     def warning(self, text: str, kind: str | None = None) -> None:
         """Add a warning."""
         self._add(True, text, kind)
+
+    def status(self, text: str, warns: bool) -> None:
+        """Add a change of status. Of a flurry some are left out, but never the last."""
+        with self._holding:
+            self._skipped += self._held is not None
+            self._held = (warns, text)
+        self._release(at_once=False)
 
     def dropped(self, topic: str, fault: Dropped) -> None:
         """Say why a message was not used."""
@@ -37,12 +49,31 @@ class Log:
 
     def serve(self) -> None:
         """Flush lines as they come. This never returns."""
-        while self._waiting.wait():
+        while True:
+            self._waiting.wait(1.0)
             self._waiting.clear()
-            self.flush()
+            self._release(at_once=False)
+            self._flush()
 
-    def flush(self) -> None:
-        """Hand the lines to ROS."""
+    def close(self) -> None:
+        """Hand every line that is left to ROS."""
+        self._release(at_once=True)
+        self._flush()
+
+    def _release(self, at_once: bool) -> None:
+        now, times = time.monotonic(), self._status_times
+        with self._holding:
+            crowded = len(times) == _STATUS_BURST and now - times[0] < _THROTTLE
+            if self._held is None or (crowded and not at_once):
+                return
+            warns, text = self._held
+            if self._skipped:
+                text += f" (after {self._skipped} more changes of status)"
+            self._held, self._skipped = None, 0
+            times.append(now)
+            self._add(warns, text, None)
+
+    def _flush(self) -> None:
         while True:
             try:
                 warns, text = self._lines.popleft()

@@ -115,7 +115,7 @@ SIMULATOR = (
     Parameter(
         "lockstep",
         False,
-        "With `publish_clock`: wait up to a second for a command after each step. "
+        "With `publish_clock`: after each step, wait up to a second for the controller. "
         "The controller's rate must be at least this node's.",
     ),
     Parameter("record", "", "A CSV file for the true motion, written when the node ends."),

@@ -1,7 +1,6 @@
 """The simulator node: the exact plant, driven by the commands that arrive."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,13 +19,11 @@ from ..simulation.plant import Plant
 from . import parameters
 from .inbox import Inbox, best_effort, latched
 from .inputs import input_format
+from .lockstep import Lockstep
 from .log import Log
 from .rotation import upright
 from .states import Dropped, StateWriter, state_topic
 from .timing import SECOND, RosClock, Ticker, nanoseconds, set_stamp
-
-_LOCKSTEP_PATIENCE = 1.0
-_LOCKSTEP_POLL = 0.0002
 
 
 class SimulatorShell:
@@ -59,6 +56,8 @@ class SimulatorShell:
         node.create_service(Trigger, "~/reset", self._on_reset)
 
         self._owns_clock = settings["publish_clock"]
+        in_step = self._owns_clock and settings["lockstep"]
+        self._lockstep = Lockstep(node, self._commands) if in_step else None
         self._step = round(SECOND / settings["rate"])
         if self._owns_clock:
             self._clocks = node.create_publisher(Clock, "/clock", 1)
@@ -83,6 +82,7 @@ class SimulatorShell:
     def close(self) -> None:
         """Write the record, if one is wanted."""
         self._ticker.stop(patience=0.1)
+        self._log.close()
         if self._record is None:
             return
         with self._lock:
@@ -107,7 +107,6 @@ class SimulatorShell:
         self._plant.reset(0.0, None if self._start is None else self._plant_time(self._start))
         self._yaw, self._yaw_rate, self._yaw_rate_ends = self._settings["initial_yaw"], 0.0, 0.0
         self._past_yaws = deque([(0.0, self._yaw)])
-        self._driven = False
         self._status_changes: list[tuple[int, str]] = []
 
     def _plant_time(self, stamp: int) -> float:
@@ -116,7 +115,8 @@ class SimulatorShell:
     def _tick(self) -> None:
         if self.finished:
             return
-        commands = self._await_commands()
+        lockstep = self._lockstep
+        commands = lockstep.await_answer(self._now) if lockstep else list(self._commands.take())
         with self._lock:
             now = self._now + self._step if self._owns_clock else self._clock.now()
             if self._reset_wanted or (now < self._now and self._clock.simulated):
@@ -143,16 +143,6 @@ class SimulatorShell:
         if self._record is not None:
             self._status_changes += [(self._now, said.data) for said, _ in self._statuses.take()]
 
-    def _await_commands(self) -> list[tuple[Any, int]]:
-        commands = list(self._commands.take())
-        if self._owns_clock and self._settings["lockstep"] and self._driven:
-            deadline = time.monotonic() + _LOCKSTEP_PATIENCE
-            while not commands and time.monotonic() < deadline:
-                time.sleep(_LOCKSTEP_POLL)
-                commands = list(self._commands.take())
-            self._driven = bool(commands)
-        return commands
-
     def _apply(self, message: Any) -> None:
         timeout = self._settings["command_timeout"]
         try:
@@ -163,7 +153,6 @@ class SimulatorShell:
             return
         self._plant.command(command.values)
         self._yaw_rate, self._yaw_rate_ends = command.yaw_rate, self._plant.time + timeout
-        self._driven = True
 
     def _advance(self, now: int) -> None:
         if now <= self._now:

@@ -28,7 +28,8 @@ class RosClock:
 
     def __init__(self, node: Any) -> None:
         self.simulated = bool(node.get_parameter("use_sim_time").value)
-        self._latest = 0
+        self.latest = 0
+        """The simulated time that `now` last returned."""
         if self.simulated:
             # rclpy's own subscription, which would otherwise wait behind a parameter callback.
             (subscription,) = node.subscriptions
@@ -39,9 +40,9 @@ class RosClock:
         if not self.simulated:
             return time.time_ns()
         for message, _ in self._inbox.take():
-            self._latest = nanoseconds(message.clock)
+            self.latest = nanoseconds(message.clock)
             self._tell_node(message)
-        return self._latest
+        return self.latest
 
 
 class Ticker:
@@ -93,9 +94,9 @@ class Ticker:
     def _run_on(self, clock: RosClock) -> None:
         period, slot = round(SECOND / self._rate), -1
         while not self._stopping:
-            previous, slot = slot, clock.now() // period
-            if slot == previous:
+            if clock.now() // period == slot:
                 time.sleep(_CLOCK_POLL)
             else:
                 self._last_tick = time.monotonic()
                 self._tick()
+                slot = clock.latest // period  # The tick may have read a later time.
