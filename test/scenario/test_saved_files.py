@@ -103,6 +103,18 @@ def test_json_reads_the_same():
     assert plain(parse_scenario(json.dumps(yaml.safe_load(EVERYTHING), indent=1))) == CLEAN
 
 
+@pytest.mark.parametrize("name", ["dock \N{ROBOT FACE}", "\U00020bb7", r"\ud83e\udd16"])
+def test_json_escapes_give_the_name_that_was_saved(name):
+    document = yaml.safe_load(with_clauses("box: {x: [0, 1]}"))
+    document["contract"]["guarantees"][0]["name"] = name
+    assert parse_scenario(json.dumps(document)).contract.guarantees[0].name == name
+
+
+def test_a_javascript_comment_is_named():
+    with pytest.raises(InputError, match=r"^my.json:2: starts with //. Start a comment with #"):
+        parse_scenario("\n// exported\n" + json.dumps(yaml.safe_load(EVERYTHING)), "my.json")
+
+
 def test_names_that_yaml_would_convert_stay_names():
     names = ["y", "n", "on", "no", "true", "1", "θ"]
     identity = [[int(row == column) for column in names] for row in names]

@@ -26,6 +26,7 @@ _NULLS = {"", "~", "null", "Null", "NULL"}
 _PLAIN_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|seq|map)")
 _ODD_SPACE = re.compile("[\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_JSON_ESCAPE = re.compile(r"\\\\|\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
 _NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -63,10 +64,19 @@ def _tidied(text: str) -> str:
     """Undo what editors and pasting add unseen, keeping every line's number."""
     text = re.sub(r"\r*\n|\r", "\n", re.sub(r"\r{3,}", lambda run: "\n" * len(run[0]), text))
     text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text.rstrip("\x1a")))
+    if text.lstrip().startswith("{"):
+        text = _JSON_ESCAPE.sub(_as_yaml_escape, text)
     if "\t" not in text:
         return text
     # A tab that indents a block has no known width, so it stays, for the parser to refuse.
     return "\n".join(_without_inner_tabs(line) for line in text.split("\n"))
+
+
+def _as_yaml_escape(escape: re.Match[str]) -> str:
+    """JSON writes an emoji as two escapes, which libyaml refuses."""
+    if not escape[1]:
+        return escape[0]
+    return f"\\U{ord(bytes.fromhex(escape[1] + escape[2]).decode('utf-16-be')):08x}"
 
 
 def _without_inner_tabs(line: str) -> str:
@@ -82,6 +92,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
         return InputError(f"{source}:{line + 1}: is indented with a tab. Indent with spaces")
     if lines[line].startswith("```"):
         return InputError(f"{source}:{line + 1}: is a Markdown fence. Delete the lines with ```")
+    if comment := next((n for n in range(line + 1) if lines[n].lstrip().startswith("//")), -1) + 1:
+        return InputError(f"{source}:{comment}: starts with //. Start a comment with #")
     if "nesting depth" in str(error.problem):  # A recent libyaml, looking ahead, sees it first.
         return InputError(f"{source}:{line + 1}: {_TOO_DEEP}")
     begun = ""

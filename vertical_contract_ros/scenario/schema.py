@@ -99,7 +99,13 @@ def _shape_fix(content: Any, schema: dict[str, Any]) -> str:
         return f"Use one of: {', '.join(schema['enum'])}"
     if "properties" in schema:
         return f"The keys are: {', '.join(schema['properties'])}"
-    return f"It should be: {schema['description']}"
+    return f"Expected: {_meaning(schema)}"
+
+
+def _meaning(schema: dict[str, Any]) -> str:
+    """Return a description as the end of a sentence."""
+    description = schema["description"].removesuffix(".")
+    return str(description[0].lower() + description[1:])
 
 
 def _schema_of(field: Field, key: str, schema: dict[str, Any]) -> dict[str, Any]:
@@ -168,10 +174,10 @@ def _number(field: Field) -> float:
 def _complaint(field: Field, error: Any) -> str:
     """Put a validator's finding in the words of the file."""
     rule, limit, value = error.validator, error.validator_value, field.value
-    meaning = error.schema["description"]
+    meaning = _meaning(error.schema)
     if rule == "required":
         key = next(key for key in limit if key not in value)
-        meaning = error.schema["properties"][key]["description"]
+        meaning = _meaning(error.schema["properties"][key])
         return f"the key {key!r} is missing. Add it: {'format: 1' if key == 'format' else meaning}"
     if rule == "enum":
         return f"{value!r} is not a choice. {suggest(value, limit)}"
@@ -179,9 +185,9 @@ def _complaint(field: Field, error: Any) -> str:
         low, high = error.schema["minItems"], error.schema["maxItems"]
         wanted = low if low == high else f"{low} to {high}"
         hint = field.comma_hint(high)
-        return f"has {counted(len(value), 'item')}, but needs {wanted}{hint}. It is: {meaning}"
+        return f"has {counted(len(value), 'item')}, but needs {wanted}{hint}. Expected: {meaning}"
     if rule in ("minProperties", "minLength"):
-        return f"is empty. Fill it in: {meaning}"
+        return f"is empty. Expected: {meaning}"
     if rule == "maxLength":
         return f"is longer than {limit} characters. Shorten it"
     needs = {
@@ -192,5 +198,5 @@ def _complaint(field: Field, error: Any) -> str:
     }
     if rule in needs:
         need = "finite" if math.isinf(value) else needs[rule]
-        return f"is {field.node.content}, but must be {need}. It is: {meaning}"
+        return f"is {field.node.content}, but must be {need}. Expected: {meaning}"
     return str(error.message)
