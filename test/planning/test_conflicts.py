@@ -57,7 +57,10 @@ def test_the_earliest_of_two_conflicts_is_named_with_no_bystander():
     late, early = box("late", {0: (40, 41)}, 5, 6), box("early", {0: (3, 4)}, 2, 3)
     conflict = conflict_of(late, *BYSTANDERS, early)
     assert (conflict.time, conflict.clauses) == (2, ("limit", "early"))
-    assert conflict.amount == pytest.approx(0.5, rel=1e-3)
+    # Touching x = 3 at t = 2 takes 1.5, but then overshoots 4. Braking from t = 2 - d instead gives
+    # x(2) = f (2 - d^2) = 3 and x(3) = f (4.5 - (1 + d)^2) = 4, so d^2 - 6 d + 2.5 = 0.
+    d = 3 - math.sqrt(6.5)
+    assert 1 + conflict.amount == pytest.approx(3 / (2 - d**2), rel=1e-3)
 
 
 def test_a_conflict_of_three_clauses_names_all_three():
