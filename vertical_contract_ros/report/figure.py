@@ -100,12 +100,15 @@ class Sheet:
         self.panels: dict[int, Axes] = {}
         for row, indices in enumerate(scene.grid):
             for column, index in enumerate(indices):
-                axes = self.panels[index] = figure.add_subplot(right[row, column])
+                lowest = row + 1 == rows or column >= len(scene.grid[row + 1])
+                # Where the last row is short, the panel above fills the hole.
+                cell = right[row:, column] if lowest else right[row, column]
+                axes = self.panels[index] = figure.add_subplot(cell)
                 axes.locator_params(nbins=6, steps=[1, 2, 5, 10], min_n_ticks=3)
-                if row + 1 < rows and column < len(scene.grid[row + 1]):
-                    axes.tick_params(labelbottom=False)
-                else:
+                if lowest:
                     axes.set_xlabel("time (s)")
+                else:
+                    axes.tick_params(labelbottom=False)
         figure.align_ylabels(list(self.panels.values()))
         self.margins: list[Axes] = []
         if margins:
