@@ -89,7 +89,7 @@ class Controller:
         self._stopping = False
         self._forget()
         usual = [self._intent.update(0.0), self._aims.rest]
-        if executor is not None:
+        if executor is not None and not task.paper:  # Its windows are dense, and slow to factor.
             usual.append(self._aims.request(np.zeros(scenario.system.m)))
         replanner.warm_up(usual)
         self._navigator.prepare(self._nominal, 0.0, start)

@@ -1,5 +1,6 @@
 """Searches for a resolution, a tube and a first certified plan that fit together."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -122,6 +123,10 @@ class Search:
         if until < np.inf:
             return to(max(until, 1e-3 * problem.step), "free")
         last = max(task.span, problem.faces.switch_times[-1] if self.end == "rest" else 0.0)
+        if task.span < task.scenario.contract.duration:
+            # Whole steps after the last switch give every later window one shape, factored once.
+            switch = problem.faces.switch_times[-1]
+            last = switch + problem.step * math.ceil((last - switch) / problem.step)
         # Resting by the end is neat, but a contract only needs some rest, and may need it later.
         runs_out = task.scenario.contract.afterwards == "free" and self.brakes
         plan = None if runs_out else to(last, self.end)

@@ -33,7 +33,7 @@ class Replanner:
         self.design, self.step = design, design.problem.step
         options, step = task.scenario.planner, self.step
         self._fewest = task.space.least_degree
-        natural = np.clip(3 * task.scales.slowest, 12 * step, 40 * step)
+        natural = np.clip(3 * task.scales.slowest, (6 if task.paper else 12) * step, 40 * step)
         self.horizon = max(options.horizon or float(natural), 2 * self._fewest * step)
         longest = max((60 if task.paper else 120) * step, 1.5 * self.horizon)
         self.lookahead = min(max(2.5 * self.horizon, task.settling), longest)
@@ -56,8 +56,7 @@ class Replanner:
 
         If it `turns` to a new aim, its first piece is cut short, so that the input can turn fast.
         """
-        far = far or aim.filters
-        until = takeover + (self.lookahead if far else self.horizon)
+        until = takeover + (self.lookahead if far or aim.filters else self.horizon)
         if aim.lingers and self.design.end == "rest":
             plan = self.extended(plan, until)
         plan = split(plan, takeover, until, self.step)
@@ -66,7 +65,7 @@ class Replanner:
         first, last, end = self.window(plan, takeover, until)
         if last - first < self._fewest:
             return None
-        optimiser = self._long if far else self._short
+        optimiser = self._long if far and not aim.filters else self._short
         part = plan.section(first, last)
         if turns and 0 < self.turn < (part.knots[1] - takeover) / 2:
             part = part.spliced(0, 1, part.section(0, 1).refined([takeover + self.turn]))

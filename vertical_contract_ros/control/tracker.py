@@ -17,6 +17,9 @@ from .recovery import Course
 # Time stamps that are sums of floats miss the latency by this share of it.
 _CLOCK_ROUNDING = 1e-6
 _MOST_FORESIGHT_STEPS = 2000
+# A push beyond the promise seldom ends at once, so the error must behave for this share of a
+# typical time before the status returns. Otherwise it would flicker.
+_CALM = 0.15
 
 
 class Tracker:
@@ -28,6 +31,7 @@ class Tracker:
         n, self._flow = problem.system.n, Flow(problem.system)
         self._estimator, self._gain, self._latency = estimator, tube.gain, tube.loop.latency
         self._timely = self._latency * (1 + _CLOCK_ROUNDING)
+        self._calm = _CALM * problem.scales.time
         self._beyond = f", beyond the latency of {self._latency:g} s"
         self._monitor = Monitor(tube, design.true, problem.scales.size)
         self._limiter = Limiter(design.true, problem.scales, n)
@@ -66,7 +70,8 @@ class Tracker:
                 error = estimator.state - self._state_at(plan, measured_at)
                 self._feedback, self.level = self._monitor.read(error)
                 if self.level > 1:
-                    self._doubt(time, "the tracking error is beyond the declared uncertainty")
+                    beyond = "the tracking error is beyond the declared uncertainty"
+                    self._doubt(time, beyond, self._calm)
                 elif not self.certified and time >= self._doubt_until:
                     self._enter(time, course)
         planned = self._input_at(plan, time)
@@ -95,9 +100,9 @@ class Tracker:
                 state = self._flow.advance(state, held, step)
         return np.concatenate((state, held))
 
-    def _doubt(self, time: float, reason: str) -> None:
+    def _doubt(self, time: float, reason: str, lasting: float = 0.0) -> None:
         self.certified = self.settling = False
-        self._doubt_until = time + self._latency
+        self._doubt_until = max(self._doubt_until, time + max(self._latency, lasting))
         self.reason = reason
 
     def _enter(self, time: float, course: Course) -> None:
