@@ -185,3 +185,9 @@ def test_least_margin_equals_that_of_a_dense_integration(seed):
     record = Record.of_samples(system, (times[::1000], dense[::1000]), (times[::1000], commands))
     least = scenario.contract.margins(clause, times, dense).min()
     assert audit(scenario, record, max_gap=1).margins["set"] == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize(("afterwards", "gaps"), [("hold", [(2, 3)]), ("free", [])])
+def test_a_record_must_outlast_the_contract_if_asked_to_and_if_it_still_binds(afterwards, gaps):
+    scenario = contract("{box: {x: [-1, 2]}}", assumptions=(), afterwards=afterwards)
+    assert [(gap.start, gap.end) for gap in audit(scenario, THROW, until=3).gaps] == gaps

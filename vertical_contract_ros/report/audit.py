@@ -91,16 +91,17 @@ def audit(
 ) -> Audit:
     """Judge all of the record from contract time 0 on.
 
-    The record has to reach the contract's end, or `until` if that is earlier; for an endless
-    contract, its own end. Samples more than `max_gap` apart leave a gap. `system` gives the true
-    dynamics where they are known to differ from the scenario's.
+    The record has to reach `until`, if anything binds by then. That defaults to the contract's end,
+    or the record's if it has none. Samples more than `max_gap` apart leave a gap. `system` gives
+    the true dynamics where they are known to differ from the scenario's.
     """
     contract = scenario.contract
     notes = list(record.notes)
     open_ended = until is None and math.isinf(contract.duration)
     if until is None:
         until = contract.duration if math.isfinite(contract.duration) else max(record.end, 0.0)
-    until = min(until, contract.duration)
+    if contract.afterwards == "free":
+        until = min(until, contract.duration)
     if until < contract.duration < math.inf:
         notes.append(f"The verdict covers {until:g} s of the contract's {contract.duration:g} s.")
 
