@@ -57,7 +57,7 @@ def test_check_proves_a_fleet_disjoint_or_names_the_overlap():
 def test_several_files_without_a_radius_claim_nothing_about_a_fleet(tmp_path):
     result = command("check", "paper", edited(tmp_path, "paper", WEAK))
     assert result.status == 1
-    assert "paper.yaml: implementable" in result.out
+    assert result.out.startswith("paper: implementable")
     assert "my paper.yaml: impossible" in result.out
     assert "give --radius" in result.out
 

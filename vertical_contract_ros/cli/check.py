@@ -1,7 +1,7 @@
 """`check`: can each contract be kept, and do several keep their robots apart?"""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from ..model.errors import InputError
 from . import console, options
@@ -24,12 +24,16 @@ def run(arguments: Namespace) -> int:
     """Judge each file, and with a radius, the fleet."""
     from ..control.verdict import check
     from ..planning.separation import first_overlap
+    from ..scenario.text import printable
     from . import verdicts
 
     radius = arguments.radius
     if radius is not None and len(arguments.scenarios) < 2:
         raise InputError("--radius is for a fleet. Give one file for each robot")
-    scenarios = [console.load(name) for name in arguments.scenarios]
+    # Each goes by the name that was typed, not by the long path of a bundled file.
+    scenarios = [
+        replace(console.load(name), source=printable(name)) for name in arguments.scenarios
+    ]
     results = []
     with console.progress("checking", measured=len(scenarios) > 1) as report:
         overlap = None if radius is None else first_overlap(scenarios, radius)
