@@ -19,13 +19,13 @@ from vertical_contract_ros.scenario import bundled_scenarios
 FINE = 1e-4
 
 
-def start_pair(ros, scenario, rate, controller=(), **simulator):
+def start_pair(ros, scenario, rate, controller=(), arguments=(), **simulator):
     """Start both on simulated time, which waits for each command."""
     pilot = ros.start(
         "controller", scenario=scenario, use_sim_time=True, rate=rate, **dict(controller)
     )
     timing = {"publish_clock": True, "lockstep": True, "real_time_factor": 3, "rate": rate}
-    return pilot, ros.start("simulator", scenario=scenario, **timing, **simulator)
+    return pilot, ros.start("simulator", *arguments, scenario=scenario, **timing, **simulator)
 
 
 def least_margin(contract, times, values):
@@ -43,13 +43,16 @@ def least_margin(contract, times, values):
     return min(margins)
 
 
-@pytest.mark.parametrize(("name", "rate"), [("paper", 500), ("walls", 100)])
+@pytest.mark.parametrize(("name", "rate"), [("paper", 200), ("walls", 100)])
 def test_an_outside_subscriber_sees_the_contract_kept_at_every_instant(ros, name, rate):
     document = yaml.safe_load(bundled_scenarios()[name].read_text(encoding="utf-8"))
     contract = document["contract"]
     commands, states = ros.listen(WrenchStamped, "cmd_force"), ros.listen(Odometry, "odom")
     statuses, starts = ros.statuses(), ros.start_times()
-    start_pair(ros, name, rate, {"autostart": False}, initial_yaw=2.0)
+    # The forces reach the plant through this process, so time waits for it and it misses none.
+    start_pair(ros, name, rate, {"autostart": False}, ("-r", "cmd_force:=seen"), initial_yaw=2.0)
+    relay = ros.publisher(WrenchStamped, "seen")
+    ros.node.create_subscription(WrenchStamped, "cmd_force", lambda got: relay.publish(got), 10)
     ros.until(lambda: states and statuses)
     assert ros.call("contract_controller/start").success
     start = seconds(ros.until(lambda: starts)[0])
@@ -61,8 +64,7 @@ def test_an_outside_subscriber_sees_the_contract_kept_at_every_instant(ros, name
     assert statuses == ["waiting", "certified"]
     assert {command.header.frame_id for command in commands} == {"odom"}
     sent = np.array([seconds(command.header.stamp) for command in commands]) - start
-    assert sent[0] == 0
-    assert np.median(np.diff(sent)) == pytest.approx(1 / rate)
+    assert sent == pytest.approx(np.arange(len(sent)) / rate)
 
     # The forces alone, each held until the next, integrated at 10 kHz.
     times = np.arange(0, sent[-1], FINE)
@@ -82,29 +84,29 @@ def test_an_outside_subscriber_sees_the_contract_kept_at_every_instant(ros, name
         assert 3.8 < position[times < 4, 0].max() < 4  # It did go for the wall.
 
 
-def test_lockstep_waits_for_a_controller_that_has_not_started_but_not_for_good(ros):
-    states, idles = ros.listen(Odometry, "odom"), ros.listen(Time, "contract_controller/idle")
+def test_lockstep_waits_for_a_controller_that_has_not_started_but_not_for_one_that_has_gone(ros):
+    states, idles = ros.listen(Odometry, "odom", 1), ros.listen(Time, "contract_controller/idle", 1)
     controller, _ = start_pair(ros, "geofence", 100, {"autostart": False})
     ros.until(lambda: len(idles) > 200 and states)
     controller.signal(signal.SIGSTOP)
-    try:
-        frozen = time.monotonic()
-        ros.until(lambda: time.monotonic() > frozen + 1.5)
-        # One step a second, where a free clock would have made hundreds.
-        steps = (seconds(states[-1].header.stamp) - seconds(idles[-1])) * 100
-        assert steps <= 2 + time.monotonic() - frozen
-        ros.until(lambda: seconds(states[-1].header.stamp) > seconds(idles[-1]) + 1)
-    finally:
-        controller.signal(signal.SIGCONT)
+    frozen = time.monotonic()
+    ros.until(lambda: time.monotonic() > frozen + 1)
+    lead = seconds(states[-1].header.stamp) - seconds(idles[-1])
+    controller.signal(signal.SIGCONT)
+    assert lead < 0.015
+    controller.signal(signal.SIGINT)
+    assert controller.status() == 0
+    ros.until(lambda: seconds(states[-1].header.stamp) > seconds(idles[-1]) + 1)
 
 
 def test_in_real_time_the_contract_starts_and_the_robot_makes_its_way(ros):
     states, statuses, starts = ros.listen(Odometry, "odom"), ros.statuses(), ros.start_times()
     commands = ros.listen(WrenchStamped, "cmd_force", 10)
-    ros.start("controller", "-p", "rate:=500.0")
+    controller = ros.start("controller")
     ros.start("simulator")
     ros.until(lambda: states and states[-1].pose.pose.position.y < 0.75)
     assert "certified" in statuses
+    assert "cmd_force at 500 Hz" in controller.output
     assert len(starts) == 1
     assert seconds(starts[0]) <= seconds(commands[0].header.stamp)
 

@@ -51,6 +51,13 @@ def test_a_bad_parameter_is_refused_with_its_reason(ros, argument, reason):
     assert reason in controller.output
 
 
+@pytest.mark.parametrize("rate", ["250", "250.0"])
+def test_a_rate_may_be_written_as_an_integer_or_as_a_real(ros, rate):
+    controller = ros.start("controller", "-p", f"rate:={rate}", "-p", "scenario:=geofence")
+    ros.until(lambda: "at 250 Hz" in controller.output or not controller.running)
+    assert controller.running
+
+
 def test_without_ros_a_node_says_how_to_get_it(ros):
     program = (
         "import sys; sys.modules['rclpy'] = None\n"

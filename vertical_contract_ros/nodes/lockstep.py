@@ -1,15 +1,17 @@
 """Simulated time that waits for the controller, so that a busy machine adds no latency."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 from builtin_interfaces.msg import Time
 
 from .inbox import Inbox, best_effort
+from .log import Log
 from .timing import nanoseconds
 
-_PATIENCE = 1.0
-_MOST_MISSES = 5
+_PATIENCE = 10.0
+_REPEAT = 0.25
 _POLL = 0.0002
 
 
@@ -19,28 +21,37 @@ class Lockstep:
     Without the second kind, the clock would run ahead while the first command is on its way.
     """
 
-    def __init__(self, node: Any, commands: Inbox) -> None:
-        self._commands = commands
+    def __init__(
+        self, node: Any, commands: Inbox, publish_clock: Callable[[], None], log: Log
+    ) -> None:
+        self._log = log
+        self._node, self._commands, self._publish_clock = node, commands, publish_clock
         self._idles = Inbox.open(node, Time, "contract_controller/idle", best_effort(10))
-        self._misses = _MOST_MISSES
+        self._attended = False
 
     def await_answer(self, now: int) -> list[tuple[Any, int]]:
         """Return the commands that came until `now` was answered. No controller means no wait."""
         commands: list[tuple[Any, int]] = []
-        deadline = time.monotonic() + _PATIENCE
+        began = asked = time.monotonic()
         while True:
             arrived = list(self._commands.take())
             commands += arrived
             answered = [nanoseconds(stamp) for stamp, _ in self._idles.take()]
             answered += [_stamp(message) or now for message, _ in arrived]
-            if answered:
-                self._misses = 0
-            if now in answered or self._misses >= _MOST_MISSES:
-                return commands
-            if time.monotonic() > deadline:  # /clock is best effort, so the next step asks again.
-                self._misses += 1
+            self._attended |= bool(answered)
+            if now in answered or not self._attended:
                 return commands
             time.sleep(_POLL)
+            if time.monotonic() - asked > _REPEAT:  # /clock is best effort.
+                asked = time.monotonic()
+                self._publish_clock()
+                there = self._node.count_publishers(self._commands.topic) > 0
+                self._attended = there and asked - began < _PATIENCE
+                if there and not self._attended:
+                    self._log.warning(
+                        f"the controller has not answered for {_PATIENCE:g} s; "
+                        "lockstep needs its rate to be at least this node's"
+                    )
 
 
 def _stamp(message: Any) -> int:

@@ -115,7 +115,7 @@ SIMULATOR = (
     Parameter(
         "lockstep",
         False,
-        "With `publish_clock`: after each step, wait up to a second for the controller. "
+        "With `publish_clock`: after each step, wait up to 10 s for the controller. "
         "The controller's rate must be at least this node's.",
     ),
     Parameter("record", "", "A CSV file for the true motion, written when the node ends."),

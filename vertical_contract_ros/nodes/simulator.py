@@ -56,8 +56,9 @@ class SimulatorShell:
         node.create_service(Trigger, "~/reset", self._on_reset)
 
         self._owns_clock = settings["publish_clock"]
-        in_step = self._owns_clock and settings["lockstep"]
-        self._lockstep = Lockstep(node, self._commands) if in_step else None
+        self._lockstep: Lockstep | None = None
+        if self._owns_clock and settings["lockstep"]:
+            self._lockstep = Lockstep(node, self._commands, self._publish_clock, self._log)
         self._step = round(SECOND / settings["rate"])
         if self._owns_clock:
             self._clocks = node.create_publisher(Clock, "/clock", 1)
@@ -177,7 +178,10 @@ class SimulatorShell:
             self._states.publish(self._writer.write(stamp, measured.state, yaw, self._yaw_rate))
         # After the state, so that the tick which this time sets off finds it.
         if self._owns_clock:
-            self._clocks.publish(Clock(clock=set_stamp(Time(), self._now)))
+            self._publish_clock()
+
+    def _publish_clock(self) -> None:
+        self._clocks.publish(Clock(clock=set_stamp(Time(), self._now)))
 
 
 def _writable(name: str, scenario: str) -> Path | None:
