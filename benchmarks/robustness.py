@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     left_while_certified: bool
     always_certified: bool
     margin: float
+    """The least distance to a wall."""
 
 
 def random_model(rng: np.random.Generator, kind: str) -> tuple[Document, tuple[str, str], float]:
@@ -127,7 +128,8 @@ def fly(scenario: Scenario) -> Outcome:
     assert scenario.uncertainty.latency is not None
     run = simulate(scenario, rate=TICKS_PER_LATENCY / scenario.uncertainty.latency)
     statuses = {status for _, status in run.record.statuses} - {"waiting"}
-    return Outcome(run.safe, bool(run.certified_excursions), statuses == {"certified"}, run.margin)
+    margin = min(run.audit.margins[f"room {k + 1}"] for k in range(ROOMS))
+    return Outcome(run.safe, bool(run.certified_excursions), statuses == {"certified"}, margin)
 
 
 def trial(seed: int) -> tuple[Outcome, Outcome] | None:
@@ -159,13 +161,13 @@ def main() -> int:
     rows = []
     for index, name in enumerate(("on", "off")):
         safe, left, certified, margins = np.array([pair[index] for pair in flown.values()]).T
-        counts = map(int, (len(safe), certified.sum(), (1 - safe).sum(), left.sum()))
+        counts = map(int, (certified.sum(), (1 - safe).sum(), left.sum(), (margins < 0).sum()))
         rows.append((name, *counts, 1e3 * margins.min(), 1e3 * float(np.median(margins))))
-    header = ("tube", "runs", "certified throughout", "left the contract", "did so while certified")
+    header = ("tube", "certified throughout", "broke a clause", "while certified", "left a room")
     kinds = Counter(MODELS[seed % len(MODELS)] for seed in flown)
     print_table(
         f"{dict(kinds)}; {tried - len(flown)} further contracts were refused before they flew",
-        (*header, "least margin, mm", "median, mm"),
+        (*header, "least margin to a wall, mm", "median, mm"),
         rows,
     )
     suspects = [seed for seed, (on, _) in flown.items() if not (on.safe and on.always_certified)]
@@ -174,7 +176,7 @@ def main() -> int:
     return print_targets(
         [
             Target("runs with the tube that were not safe and certified", len(suspects), 0),
-            Target("runs without it that stayed inside", len(flown) - rows[1][3], len(flown) - 1),
+            Target("runs without it that stayed inside", len(flown) - rows[1][4], len(flown) - 1),
         ]
     )
 

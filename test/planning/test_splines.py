@@ -18,7 +18,11 @@ def basis_of(system, extra, knots=KNOTS):
     degree = space.least_degree + extra
     basis = space.basis(knots, degree)
     shape = (len(knots) - 1, degree + 1, system.n + system.m, -1)
-    return {name: columns.toarray().reshape(shape) for name, columns in vars(basis).items()}
+    groups = {"start": basis.start, "inner": basis.leaving("pinned")}
+    groups["end"], groups["rest"] = (
+        basis.leaving(end)[:, len(basis.inner) :] for end in ("free", "rest")
+    )
+    return {name: columns.toarray().reshape(shape) for name, columns in groups.items()}
 
 
 @pytest.mark.parametrize("extra", [0, 3])

@@ -135,7 +135,7 @@ class Task:
         step = min(self.scales.time / 2.5, self.span / 10, 0.7 / pace if pace else math.inf)
         if self.paper:
             faces = contract_faces(self.scenario.system, self.scenario.contract)
-            radius = smoothness_radius(faces, self.scales, self.span)
+            radius = smoothness_radius(faces, self.scales, self.span, 2 * step)
             longest = max(min(step, radius / 2 or step), self.span / _MOST_PIECES)
             return sampling_time(self.span, longest)
         return max(step, self.span / MAX_STEPS * 2)

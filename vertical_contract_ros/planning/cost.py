@@ -28,7 +28,18 @@ class Term:
         piece = np.kron(
             _gram_root(degree), (np.sqrt(self.weights)[:, None] * mix)[self.weights > 0]
         )
-        return sparse.kron(sparse.diags(np.sqrt(emphasis)), sparse.csr_matrix(piece), format="csr")
+        # The blocks on the diagonal, written out: scipy's kron takes ten times as long.
+        row, column = piece.nonzero()
+        blocks = np.arange(len(emphasis))[:, None]
+        filled = np.tile(np.bincount(row, minlength=len(piece)), len(blocks))
+        return sparse.csr_matrix(
+            (
+                np.outer(np.sqrt(emphasis), piece[row, column]).ravel(),
+                (column + piece.shape[1] * blocks).ravel(),
+                np.append(0, np.cumsum(filled)),
+            ),
+            shape=(len(filled), piece.shape[1] * len(blocks)),
+        )
 
 
 Cost = tuple[Term, ...]

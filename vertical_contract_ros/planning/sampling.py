@@ -46,15 +46,17 @@ def abrupt_time(faces: Faces, scales: Scales) -> float | None:
     return None
 
 
-def smoothness_radius(faces: Faces, scales: Scales, duration: float) -> float:
-    """Return r_c: the longest window in which the sets share a point, wherever it is placed."""
+def smoothness_radius(
+    faces: Faces, scales: Scales, duration: float, most: float = math.inf
+) -> float:
+    """Return r_c, up to `most`: the longest window in which the sets always share a point."""
     switches = faces.switch_times
     early = _ON_GRID * duration
     # For sets that stand still, the worst windows start just before a switch.
     starts = np.concatenate(([0.0], switches[switches > 0] - early, switches))
     if faces.rate.any():
         starts = np.concatenate((starts, np.linspace(0, duration, 17)))
-    radius = duration
+    radius = min(duration, most)
     for start in np.unique(starts[starts < duration]):
         if common_point(faces, scales, start, min(start + radius, duration)) is not None:
             continue

@@ -7,7 +7,7 @@ acts on a few neighbouring pieces only, so the work grows linearly with their nu
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -27,19 +27,30 @@ End = Literal["pinned", "rest", "free"]
 class Basis:
     """Columns that are trajectories, each with its control points flattened."""
 
-    start: sparse.csc_matrix
-    """Column i starts at the unit vector i of [x; u], and dies out."""
-    inner: sparse.csc_matrix
-    """These vanish at both ends."""
-    end: sparse.csc_matrix
-    """These vanish at the start, and span every end point."""
-    rest: sparse.csc_matrix
-    """These vanish at the start, and span the end points that are equilibria."""
+    splines: sparse.csc_matrix
+    """One column for each B-spline of each flat output."""
+    heads: Array
+    inner: Array
+    tails: list[Array]
+    """The splines that reach the start, neither end, and the end; the last by flat output."""
+    size: Array
+
+    @cached_property
+    def start(self) -> sparse.csc_matrix:
+        """Column i starts at the unit vector i of [x; u], and dies out."""
+        head, size = self.splines[:, self.heads], self.size
+        first = head[: len(size)].toarray()
+        return head @ sparse.csc_matrix(np.linalg.inv(first / size[:, None]) / size)
 
     def leaving(self, end: End) -> sparse.csc_matrix:
         """Return the columns that keep a plan's start, and let it finish as `end` says."""
-        ends = {"pinned": [], "rest": [self.rest], "free": [self.end]}[end]
-        return sparse.hstack([self.inner, *ends], format="csc")
+        moved = np.concatenate([self.inner, *(() if end == "pinned" else self.tails)])
+        if end != "rest":
+            return self.splines[:, moved]
+        # B-splines sum to one, so equal last coefficients leave a flat output standing still.
+        edges = np.cumsum([0] + [1] * len(self.inner) + [len(tail) for tail in self.tails])
+        shape = (self.splines.shape[1], len(edges) - 1)
+        return self.splines @ sparse.csc_matrix((np.ones(len(moved)), moved, edges), shape)
 
 
 class TrajectorySpace:
@@ -94,16 +105,8 @@ class TrajectorySpace:
         matrix = sparse.csc_matrix(
             (values, (rows, columns)), shape=(pieces * (degree + 1) * width, count)
         )
-        head, end = matrix[:, np.concatenate(heads)], matrix[:, np.concatenate(tails)]
-        size = self._scales.size
-        to_start = np.linalg.inv(head[:width].toarray() / size[:, None]) / size
-        # B-splines sum to one, so equal last coefficients leave a flat output standing still.
-        together = np.repeat(np.eye(len(tails)), [len(tail) for tail in tails], axis=0)
         return Basis(
-            start=head @ sparse.csc_matrix(to_start),
-            inner=matrix[:, np.concatenate(inners)],
-            end=end,
-            rest=end @ sparse.csc_matrix(together),
+            matrix, np.concatenate(heads), np.concatenate(inners), tails, self._scales.size
         )
 
 

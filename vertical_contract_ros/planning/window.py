@@ -32,24 +32,26 @@ class Window:
         self, problem: Problem, knots: Array, rows: Rows, fixed: Array, cost: Cost, end: End
     ) -> None:
         """`fixed` marks the rows whose bounds coincide; they are eliminated like the dynamics."""
-        basis = problem.space.basis(knots, problem.degree)
-        columns = basis.leaving(end)
-        scaled = sparse.diags(1 / rows.unit, format="csr") @ rows.matrix
-        equalities = sparse.vstack([problem.sample_rows(knots), scaled[fixed]]) @ columns
-        if equalities.shape[0] and equalities.shape[1]:
-            columns = sparse.csc_matrix(columns @ null_space(equalities.toarray(), rcond=1e-12))
+        columns = problem.space.basis(knots, problem.degree).leaving(end).tocsr()
+        scaled = _scaled(rows.matrix, by_row=1 / rows.unit)
+        if (problem.paper or fixed.any()) and columns.shape[1]:
+            equalities = sparse.vstack([problem.sample_rows(knots), scaled[fixed]]) @ columns
+            if equalities.shape[0]:
+                columns = sparse.csr_matrix(columns @ null_space(equalities.toarray(), rcond=1e-12))
         self.size = columns.shape[1]
         if not self.size:
             return
 
         roots = [term.root(knots, problem.degree) for term in cost]
-        root = sparse.vstack(roots, format="csr") @ columns
+        parts = [root @ columns for root in roots]
+        root = sparse.vstack(parts, format="csr") if len(parts) > 1 else parts[0]
         # Unit columns keep OSQP's small regularisation equally small for every variable.
-        normalise = sparse.diags(1 / np.sqrt(np.asarray(root.multiply(root).sum(axis=0)).ravel()))
-        columns, root = columns @ normalise, root @ normalise
-        hessian = sparse.csc_matrix(root.T @ root + 1e-13 * sparse.identity(self.size))
-        moves = sparse.csr_matrix(scaled @ columns)
-        reach = np.asarray(abs(moves).sum(axis=1)).ravel()
+        normalise = 1 / np.sqrt(np.bincount(root.indices, root.data**2, self.size))
+        root = _scaled(root, by_column=normalise)
+        hessian = root.T @ root
+        hessian.setdiag(1 + 1e-13)
+        moves = _scaled(scaled @ columns, by_column=normalise)
+        reach = abs(moves) @ np.ones(self.size)
         self.movable = np.flatnonzero((reach > 1e-10 * reach.max(initial=0.0)) & ~fixed)
         moves = moves[self.movable]
 
@@ -60,16 +62,32 @@ class Window:
         ease = np.sqrt(np.mean((moves @ self.solve(root.T @ probes)) ** 2, axis=1))
         typical = float(np.exp(np.log(ease).mean())) if len(ease) else 1.0
         self.row_scale = np.sqrt(typical / ease)
-        self.columns = _fastest(columns / typical)
+        self.columns = _fastest(_scaled(columns, by_column=normalise / typical))
         self.values = _fastest(scaled[self.movable])
         self.moves = _fastest(moves / typical)
-        self.gradients = [_fastest(typical * (part @ columns).T @ part) for part in roots]
+        self.gradients = [
+            _fastest(_scaled(part, by_column=typical * normalise).T @ whole)
+            for part, whole in zip(parts, roots, strict=True)
+        ]
         self.hessian = _fastest(hessian)
-        self._qp = (hessian, sparse.diags(self.row_scale / typical) @ moves)
+        self._qp = (hessian, _scaled(moves, by_row=self.row_scale / typical))
 
     def start(self, factory: SolverFactory, iterations: int, tolerance: float) -> None:
         """Factor the QP in a new solver."""
         self.solver = factory(*self._qp, iterations, tolerance)
+
+
+def _scaled(
+    matrix: sparse.csr_matrix, by_row: Array | None = None, by_column: Array | None = None
+) -> sparse.csr_matrix:
+    """Return the matrix with a factor on each row or column, faster than a product would."""
+    if by_row is not None:
+        factors = np.repeat(by_row, np.diff(matrix.indptr))
+    else:
+        assert by_column is not None
+        factors = by_column[matrix.indices]
+    parts = (matrix.data * factors, matrix.indices.copy(), matrix.indptr.copy())
+    return sparse.csr_matrix(parts, matrix.shape)
 
 
 def _fastest(matrix: sparse.spmatrix) -> Array | sparse.csr_matrix:
