@@ -5,6 +5,7 @@ from pathlib import Path
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
+from launch.events.process import ProcessExited
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -14,14 +15,21 @@ from launch import LaunchContext, LaunchDescription
 PACKAGE = "vertical_contract_ros"
 CONFIG = Path(get_package_share_directory(PACKAGE), "config")
 
-# Each overrides the parameter of the same name, but only where it is given.
+# Each overrides the parameter of the same name, but only where it is given. A type of None
+# is inferred, which leaves a bad value to the node: its refusal names the parameter.
 OVERRIDES = {
     "scenario": (str, "A scenario file, or the name of a bundled one."),
-    "rate": (float, "Commands per second."),
-    "autostart": (bool, "Start the contract without a call to ~/start."),
-    "start_time": (float, "Contract time 0 on the ROS clock, in seconds."),
-    "use_sim_time": (bool, "Take the time from /clock."),
+    "rate": (None, "Commands per second."),
+    "autostart": (None, "Start the contract without a call to ~/start."),
+    "start_time": (None, "Contract time 0 on the ROS clock, in seconds."),
+    "use_sim_time": (None, "Take the time from /clock."),
 }
+
+
+def end_launch(event: ProcessExited, _: LaunchContext) -> Shutdown:
+    if event.returncode > 0:  # Only an exception makes `ros2 launch` itself fail.
+        raise RuntimeError(f"the controller ended with status {event.returncode}, as it says above")
+    return Shutdown(reason="the controller has ended")
 
 
 def nodes(context: LaunchContext) -> list[Node]:
@@ -42,7 +50,7 @@ def nodes(context: LaunchContext) -> list[Node]:
             namespace=namespace,
             parameters=[params_file, given],
             output="screen",
-            on_exit=Shutdown(reason="the controller has ended"),
+            on_exit=end_launch,
         ),
         Node(
             package="rviz2",

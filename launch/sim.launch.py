@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from launch.actions import IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
@@ -12,6 +13,12 @@ from launch import LaunchContext, LaunchDescription
 
 # The simulator's parameter that each argument sets, where it is given.
 OVERRIDES = {"scenario": ("scenario", str), "use_sim_time": ("publish_clock", bool)}
+
+
+def end_launch(event: ProcessExited, _: LaunchContext) -> Shutdown:
+    if event.returncode > 0:  # Only an exception makes `ros2 launch` itself fail.
+        raise RuntimeError(f"the simulator ended with status {event.returncode}, as it says above")
+    return Shutdown(reason="the simulator has ended")
 
 
 def simulator(context: LaunchContext) -> list[Node]:
@@ -29,7 +36,7 @@ def simulator(context: LaunchContext) -> list[Node]:
             namespace=LaunchConfiguration("namespace"),
             parameters=[params_file, given],
             output="screen",
-            on_exit=Shutdown(reason="the simulator has ended"),
+            on_exit=end_launch,
         )
     ]
 

@@ -62,13 +62,29 @@ def test_controller_launch_takes_a_parameter_file_and_an_argument_overrides_it(r
     interrupt(running, nodes=1)
 
 
-def test_a_launch_ends_with_its_reason_when_a_file_is_missing(ros):
-    running = launch(ros, "sim.launch.py", namespace=ros.namespace, scenario="missing.yaml")
-    running.status()
-    assert "missing.yaml: no such file" in running.output
-    running = launch(ros, "sim.launch.py", namespace=ros.namespace, params_file="missing.yaml")
-    assert running.status() != 0
-    assert "missing.yaml is not a file" in running.output
+@pytest.mark.parametrize(
+    ("argument", "reason"),
+    [
+        ({"scenario": "missing.yaml"}, "missing.yaml: no such file"),
+        ({"params_file": "missing.yaml"}, "missing.yaml is not a file"),
+        ({"rate": "fast"}, "'rate' must be a number"),
+    ],
+)
+def test_a_launch_fails_with_its_reason_on_a_bad_argument(ros, argument, reason):
+    running = launch(ros, "sim.launch.py", namespace=ros.namespace, **argument)
+    assert running.status() == 1
+    assert reason in running.output
+
+
+def test_with_use_sim_time_the_simulator_keeps_the_clock_and_a_service_starts_the_contract(ros):
+    statuses, starts = ros.statuses(), ros.start_times()
+    running = launch(
+        ros, "sim.launch.py", namespace=ros.namespace, use_sim_time="true", autostart="false"
+    )
+    assert ros.call("contract_controller/start").success
+    ros.until(lambda: starts and "certified" in statuses)
+    assert seconds(starts[0]) < 1000
+    interrupt(running, nodes=2)
 
 
 def test_fleet_launch_starts_three_robots_at_one_time(ros):
