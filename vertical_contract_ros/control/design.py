@@ -27,10 +27,13 @@ _LAG_SHARE = 0.1
 _SWING_TIME = 0.15
 _EMPHASIS = 6.0
 # What to try in turn: a share of the default rate limit, and a factor on the emphasis.
+_SHARES = (1, 0.6, 0.3, 0.12)
 _TRADES = (
-    *((share, emphasis) for share in (1, 0.6, 0.3, 0.12) for emphasis in (1, 8)),
+    *((share, emphasis) for share in _SHARES for emphasis in (1, 8)),
     *((0.12, 1 / 8), (0.04, 1), (0.01, 1), (0.01, 1 / 8), (0.002, 1)),
 )
+# A rate limit whose tube takes more than this share of an input is tried last.
+_FAIR = 0.6
 _EXTENSIONS = (1, 4, 16)
 _LONGEST_TAIL = 1000
 
@@ -145,12 +148,18 @@ class Search:
             if response is not None and (tube := Tube.of(loop, response)):
                 yield tube
         seen = set()
-        for trade in _TRADES:
+        agile = next((share for share in _SHARES[:2] if self._affordable(share)), _SHARES[2])
+        for trade in sorted(_TRADES, key=lambda trade: trade[0] > agile):
             tube = self._tube(*trade)
             key = tube and (tube.gain.tobytes(), tube.loop.slew.tobytes())
             if tube is not None and key not in seen:
                 seen.add(key)
                 yield tube
+
+    def _affordable(self, share: float) -> bool:
+        """Return whether the tube for a rate limit leaves the plan enough of each input."""
+        tube, n = self._tube(share, 1), self.task.scenario.system.n
+        return tube is not None and bool(np.all(tube.input <= _FAIR * self.task.scales.size[n:]))
 
     @cached_property
     def _tubes(self) -> dict[tuple[float, float], Tube | None]:
