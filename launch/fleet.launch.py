@@ -47,7 +47,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument(
                 "start_delay",
-                default_value="10",
+                default_value="15",
                 description="Seconds from now to the shared start, for six nodes to come up.",
             ),
             DeclareLaunchArgument(

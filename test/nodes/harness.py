@@ -15,7 +15,7 @@ from vertical_contract_ros.nodes.pair import node_command
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed: see docs/install.md")
 
 from builtin_interfaces.msg import Time  # noqa: E402
-from rcl_interfaces.srv import SetParameters  # noqa: E402
+from rcl_interfaces.srv import GetParameters, SetParameters  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.parameter import Parameter  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
@@ -145,13 +145,19 @@ class Ros:
     def call(self, service, meanwhile=None):
         return self._answer(Trigger, service, Trigger.Request(), meanwhile)
 
-    def set(self, name, value, meanwhile=None):
+    def set(self, name, value, meanwhile=None, namespace=""):
         """Set a parameter of the controller, and return the result."""
         request = SetParameters.Request(
             parameters=[Parameter(name, value=value).to_parameter_msg()]
         )
-        service = "contract_controller/set_parameters"
+        service = f"{namespace}contract_controller/set_parameters"
         return self._answer(SetParameters, service, request, meanwhile).results[0]
+
+    def get(self, name, namespace=""):
+        """Return a real parameter of the controller."""
+        service = f"{namespace}contract_controller/get_parameters"
+        request = GetParameters.Request(names=[name])
+        return self._answer(GetParameters, service, request, None).values[0].double_value
 
     def close(self):
         for process in self._processes:

@@ -1,9 +1,11 @@
 """The launch files under the real `ros2 launch` and `ros2 topic`."""
 
+import math
 import os
 import shutil
 import signal
 import subprocess
+import time
 from importlib.util import find_spec
 
 import pytest
@@ -87,15 +89,21 @@ def test_with_use_sim_time_the_simulator_keeps_the_clock_and_a_service_starts_th
     interrupt(running, nodes=2)
 
 
-def test_fleet_launch_starts_three_robots_at_one_time(ros):
+def test_fleet_launch_takes_three_robots_through_the_crossing_from_one_start_time(ros):
     names = [f"/robot_{letter}/" for letter in "abc"]
-    starts, statuses = (
-        [ros.start_times(name) for name in names],
-        [ros.statuses(name) for name in names],
-    )
-    first = ros.listen(Odometry, "/robot_a/odom", 10)
-    running = launch(ros, "fleet.launch.py", start_delay=5)
-    ros.until(lambda: all(starts) and all("certified" in status for status in statuses))
-    assert len({seconds(start[0]) for start in starts}) == 1
-    ros.until(lambda: first and first[-1].pose.pose.position.x > 1.2)
+    starts, statuses = [*map(ros.start_times, names)], [*map(ros.statuses, names)]
+    a, b, c = (ros.listen(Odometry, f"{name}odom", 1) for name in names)
+    running = launch(ros, "fleet.launch.py", start_delay=3600)
+    ros.until(lambda: all(statuses) and a and b and c)
+    (shared,) = {ros.get("start_time", name) for name in names}
+    assert 3000 < shared - time.time() < 3600
+
+    # Brought forward only now, because a busy machine may take any time to start six nodes.
+    shared = math.ceil(time.time()) + 5
+    assert all(ros.set("start_time", shared, namespace=name).successful for name in names)
+    ros.until(lambda: c[-1].pose.pose.position.x < -1.2)
+    assert [[*map(seconds, start)] for start in starts] == [[shared]] * 3
+    assert all("certified" in status for status in statuses)
+    assert a[-1].pose.pose.position.x > 1.2
+    assert b[-1].pose.pose.position.y > 1.5
     interrupt(running, nodes=6)

@@ -129,6 +129,21 @@ def test_a_shared_start_time_is_waited_for_and_kept(ros):
     assert seconds(rig.starts[1]) == again <= rig.now + 1e-6
 
 
+def test_a_late_robot_joins_at_the_shared_time_if_it_can_still_keep_its_contract(ros):
+    rig = Rig(ros, position=(3, 0.6), scenario="fleet_c", start_time=0.5).begin()
+    assert [seconds(start) for start in rig.starts] == [0.5]
+    rig.until(lambda: rig.status == "certified")
+
+
+def test_a_robot_that_is_too_late_does_not_catch_up_across_the_others(ros):
+    rig = Rig(ros, position=(-2.5, -0.6), scenario="fleet_a", start_time=0.5)
+    rig.now = 5.0  # Half a second is left to clear a crossing that is metres away.
+    ros.until(lambda: "too long to keep the contract" in rig.controller.output, rig.idle)
+    assert (rig.commands, rig.starts, rig.statuses) == ([], [], ["waiting"])
+    assert ros.set("start_time", rig.now + 1, rig.idle).successful
+    assert rig.begin().status == "certified"
+
+
 def test_a_new_contract_takes_over_while_moving_with_no_jump_in_force(ros):
     rig = Rig(ros, position=(-2.5, 0)).begin()
     rig.speed_up()

@@ -8,7 +8,7 @@ import time
 from dataclasses import dataclass, replace
 from threading import Event, Lock
 
-from ..control.command import Command
+from ..control.command import Command, Status
 from ..control.controller import Controller
 from ..model.errors import ContractError, InputError
 from ..model.scenario import Scenario
@@ -29,6 +29,8 @@ class Flight:
     controller: Controller
     scenario: Scenario
     start: int | None = None
+    joins: int = 0
+    """When it takes over, if its start had already passed."""
 
     def time(self, stamp: int) -> float:
         """Return the contract time of a stamp."""
@@ -141,7 +143,7 @@ class Mission:
             self.flying, self._next = (
                 flight
                 if not flight or not flight.start
-                else replace(flight, start=flight.start + change)
+                else replace(flight, start=flight.start + change, joins=0)
                 for flight in (self.flying, self._next)
             )
 
@@ -164,14 +166,30 @@ class Mission:
                 return
             if standby.start is not None:  # It has flown, before the clock went back.
                 standby = self._standby = self._new_flight(standby.scenario)
-            late = max(self.now - at, 0) / SECOND if at else 0.0
-            standby.controller.prepare(reading.state, late)
-            self._offer(replace(standby, start=at or None), orders)
+            if 0 < at <= self.now:
+                self._offer(self._late(standby, at, reading), orders)
+            else:
+                standby.controller.prepare(reading.state)
+                self._offer(replace(standby, start=at or None), orders)
         except (ContractError, InputError) as error:
             self._log.warning(f"cannot start: {error}")
             with self._lock:
                 if orders == self._orders:
                     self._order(None)
+
+    def _late(self, standby: Flight, start: int, reading: Reading) -> Flight:
+        """Join a shared start. Recovering is no option: it may cross what is now another's."""
+        flight = replace(standby, start=start, joins=self.now + round(_LEAST_LEAD * SECOND))
+        controller, late = flight.controller, flight.time(flight.joins)
+        controller.prepare(reading.state, late)
+        kept = controller.step(late, reading.state).status == Status.CERTIFIED
+        controller.prepare(reading.state, late)  # That step was only a trial.
+        if not kept:
+            raise InputError(
+                f"'start_time' passed {late:.1f} s ago, too long to keep the contract from here; "
+                "set a later one"
+            )
+        return flight
 
     def _hand_over(
         self, flight: Flight, scenario: Scenario, orders: int, at: int, strict: bool
@@ -211,9 +229,9 @@ class Mission:
     def _take_over(self, now: int) -> bool:
         with self._lock:
             flight = self._next
-            if flight is None or now < (flight.start or 0):
+            if flight is None or now < max(flight.start or 0, flight.joins):
                 return False
-            self.flying = self._standby = replace(flight, start=flight.start or now)
+            self.flying = self._standby = replace(flight, start=flight.start or now, joins=0)
             self._next, self.stopped = None, False
             return True
 
