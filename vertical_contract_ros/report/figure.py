@@ -96,18 +96,19 @@ class Sheet:
         )
         left = outer[0, 0].subgridspec(max(len(scene.planes), 1), 1)
         self.planes = {plane: figure.add_subplot(left[k]) for k, plane in enumerate(scene.planes)}
-        right = outer[0, -1].subgridspec(rows, columns)
+        # A short last row is spread over the whole width.
+        cells = columns if len(scene.grid[-1]) == columns else columns * len(scene.grid[-1])
+        right = outer[0, -1].subgridspec(rows, cells)
         self.panels: dict[int, Axes] = {}
         for row, indices in enumerate(scene.grid):
+            span = cells // len(indices)
             for column, index in enumerate(indices):
-                lowest = row + 1 == rows or column >= len(scene.grid[row + 1])
-                # Where the last row is short, the panel above fills the hole.
-                cell = right[row:, column] if lowest else right[row, column]
+                cell = right[row, column * span : (column + 1) * span]
                 axes = self.panels[index] = figure.add_subplot(cell)
                 axes.locator_params(nbins=6, steps=[1, 2, 5, 10], min_n_ticks=3)
-                if lowest:
+                if row + 1 == rows:
                     axes.set_xlabel("time (s)")
-                else:
+                elif len(scene.grid[row + 1]) == columns:
                     axes.tick_params(labelbottom=False)
         figure.align_ylabels(list(self.panels.values()))
         self.margins: list[Axes] = []
