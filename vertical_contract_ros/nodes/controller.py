@@ -36,7 +36,10 @@ class ControllerShell:
     def __init__(self, node: Any) -> None:
         self._clock = RosClock(node)
         self._log = log = Log(node)
-        live = {"scenario": self._on_scenario, "start_time": self._on_start_time}
+        live: dict[str, Callable[[Any], None]] = {
+            "scenario": self._on_scenario,
+            "start_time": self._on_start_time,
+        }
         self._settings = settings = parameters.declare(node, parameters.CONTROLLER, live)
         scenario = load_scenario(settings["scenario"])
         system = scenario.system

@@ -72,7 +72,7 @@ class Mission:
         """Return the command for this instant, given the state that has just come, if any."""
         self.now = now
         self.reading = reading or self.reading
-        if self._next is not None and self._take_over(now):
+        if self._next is not None and self._take_over(now, fresh=reading is not None):
             reading = self.reading
         flight = self.flying
         if flight is None:
@@ -226,10 +226,12 @@ class Mission:
             self._wanted.clear()
             return True
 
-    def _take_over(self, now: int) -> bool:
+    def _take_over(self, now: int, fresh: bool) -> bool:
         with self._lock:
             flight = self._next
             if flight is None or now < max(flight.start or 0, flight.joins):
+                return False
+            if flight.start is None and not fresh:  # Free to choose, so start on a new state.
                 return False
             self.flying = self._standby = replace(flight, start=flight.start or now, joins=0)
             self._next, self.stopped = None, False

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ import yaml
 
 STARTED = "contract started"
 """How the controller's log says so."""
+OVER = "the duration is over"
+"""How the simulator's log says so."""
 
 _PATIENCE = 120.0
 _POLL = 0.05
@@ -86,21 +89,21 @@ def fly_pair(
         _child(controlling, environment, log) as pilot,
         _child(simulating, environment, log) as plant,
     ):
-        launched, started, said = time.monotonic(), None, lines()
+        launched, started = time.monotonic(), None
         while plant.poll() is None:
             if pilot.poll() is not None:
                 raise NodeFailed(f"the controller ended with status {pilot.returncode}", lines())
             if started is not None:
                 progress((time.monotonic() - started) / seconds)
-            elif any(STARTED in line for line in said):
+            elif any(STARTED in line for line in lines()):
                 started = time.monotonic()
             elif time.monotonic() - launched > _PATIENCE:
-                raise NodeFailed("the contract never started; can DDS use loopback?", said)
-            said = lines()
+                raise NodeFailed("the contract never started; can DDS use loopback?", lines())
             time.sleep(_POLL)
         if plant.returncode:
             raise NodeFailed(f"the simulator ended with status {plant.returncode}", lines())
     # What the controller says once its plant has gone is no news.
+    said = takewhile(lambda line: OVER not in line, lines())
     return [line for line in said if line.startswith("[WARN]") and "waiting" not in line]
 
 

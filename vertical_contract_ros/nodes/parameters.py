@@ -30,12 +30,11 @@ class Parameter:
 
     def checked(self, value: Any) -> Any:
         """Return the value in the parameter's own type, or raise InputError."""
-        real = isinstance(self.default, float)
-        if real and type(value) is int:
+        if isinstance(self.default, float) and type(value) is int:
             value = float(value)
-        if type(value) is not type(self.default) or (
-            real and not (math.isfinite(value) and self.limits[0] <= value <= self.limits[1])
-        ):
+        low, high = self.limits
+        outside = isinstance(value, float) and not (math.isfinite(value) and low <= value <= high)
+        if outside or type(value) is not type(self.default):
             raise InputError(f"parameter '{self.name}' must be {self.accepts}, not {value!r}")
         return value
 

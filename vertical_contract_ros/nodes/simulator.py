@@ -21,6 +21,7 @@ from .inbox import Inbox, best_effort, latched
 from .inputs import input_format
 from .lockstep import Lockstep
 from .log import Log
+from .pair import OVER
 from .rotation import upright
 from .states import Dropped, StateWriter, state_topic
 from .timing import SECOND, RosClock, Ticker, nanoseconds, set_stamp
@@ -134,8 +135,12 @@ class SimulatorShell:
                 self._apply(message)
             self._advance(now)
             self._publish()
-        if self._start is not None:
-            self.finished = 0 < self._settings["duration"] <= (now - self._start) / SECOND
+        if (
+            self._start is not None
+            and 0 < self._settings["duration"] <= (now - self._start) / SECOND
+        ):
+            self._log.info(OVER)
+            self.finished = True
 
     def _follow_controller(self) -> None:
         for message, _ in self._start_times.take():
