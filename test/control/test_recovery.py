@@ -127,6 +127,14 @@ def test_a_gap_between_ticks_withdraws_the_status_for_a_while():
     assert loop.certified_from() < 1.1
 
 
+def test_ticks_far_slower_than_the_latency_do_not_make_the_loop_unstable():
+    loop = Loop(scenario("walls", uncertainty={"latency": 0.002}), tick=0.05).run(24)
+    assert loop.phases(since=0.05) == ["recovering"]
+    assert loop.speed() < 1e-3
+    assert min(loop.margin(f"room {room}") for room in range(1, 6)) > -0.02
+    assert loop.input_margin() >= 0
+
+
 def test_a_clock_that_pauses_changes_nothing():
     loop = Loop(scenario("walls")).run(1)
     commands = [loop.controller.step(1.0, loop.state) for _ in range(50)]

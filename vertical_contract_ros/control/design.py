@@ -30,7 +30,7 @@ _EMPHASIS = 6.0
 _SHARES = (1, 0.6, 0.3, 0.12)
 _TRADES = (
     *((share, emphasis) for share in _SHARES for emphasis in (1, 8)),
-    *((0.12, 1 / 8), (0.04, 1), (0.01, 1), (0.01, 1 / 8), (0.002, 1)),
+    *((0.12, 1 / 8), (0.04, 1), (0.01, 1), (0.01, 1 / 8), (0.002, 1), (3, 1)),
 )
 # A rate limit whose tube takes more than this share of an input is tried last.
 _FAIR = 0.6
@@ -183,17 +183,21 @@ class Search:
         if not self.latency:
             return np.full(system.m, np.inf)
         quickest = max(self.latency / _LAG_SHARE, _SWING_TIME * scales.time / 2)
-        default = share * scales.size[system.n :] / quickest
+        # A narrow clause that lasts a moment must not slow the whole contract down.
+        swing = np.nan_to_num(self._swing, posinf=0.0)
+        default = share * np.maximum(scales.size[system.n :], swing) / quickest
         given = self.task.scenario.planner.slew
         return np.array([given.get(*pair) for pair in zip(system.inputs, default, strict=True)])
 
     def _loop(self, slew: Array) -> Loop:
         assert self.uncertainty is not None
         system, uncertainty = self.task.scenario.system, self.uncertainty
-        swing = np.diff(self.input_range, axis=1)[:, 0] / 2
-        return Loop(
-            system, uncertainty.disturbance, uncertainty.measurement, self.latency, slew, swing
-        )
+        bounds = uncertainty.disturbance, uncertainty.measurement
+        return Loop(system, *bounds, self.latency, slew, self._swing)
+
+    @property
+    def _swing(self) -> Array:
+        return np.diff(self.input_range, axis=1)[:, 0] / 2
 
     @cached_property
     def input_range(self) -> Array:

@@ -179,6 +179,7 @@ def _margins(search: Search, tube: Tube) -> tuple[str, ...]:
         f"An ideal loop can keep the contract. With a latency of {search.latency:g} s the real "
         f"one needs {taken}.",
         f"Widen the sets, or lower uncertainty.{dearest}, which takes the most.",
+        "If the input has to change quickly, try a higher planner.slew.",
     )
 
 

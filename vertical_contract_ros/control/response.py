@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import expm
@@ -53,6 +54,15 @@ class Response:
             times.append(now + step * np.arange(1, _BLOCK + 1))
             transitions.append(block @ transitions[-1][-1])
         return cls(gain, np.concatenate(times), np.concatenate(transitions) * size[:, None] / size)
+
+    def mean_gain(self, hold: float) -> Array:
+        """Return the gain that gives the mean of what this loop would command during a hold."""
+        index = min(int(self.times.searchsorted(hold)), len(self.times) - 1)
+        return self._impulses[index] / max(hold, self.times[index])
+
+    @cached_property
+    def _impulses(self) -> Array:
+        return self.gain @ self.integral(self.transitions)
 
     def integral(self, values: Array) -> Array:
         """Return the running integral of a table along its first axis."""

@@ -20,6 +20,7 @@ _MOST_FORESIGHT_STEPS = 2000
 # A push beyond the promise seldom ends at once, so the error must behave for this share of a
 # typical time before the status returns. Otherwise it would flicker.
 _CALM = 0.15
+_MIDPOINTS = (np.arange(16) + 0.5) / 16
 
 
 class Tracker:
@@ -37,8 +38,9 @@ class Tracker:
         self._limiter = Limiter(design.true, problem.scales, n)
         self._state_at = Cursor(self._flow, problem.degree, slice(n))
         self._input_at = Cursor(self._flow, problem.degree, slice(n, None))
-        self._feedback = np.zeros(problem.system.m)
-        self._read_at = self._used = self._doubt_until = -math.inf
+        self._response, self._gap = tube.response, 0.0
+        self._error, self._feedback = np.zeros(n), np.zeros(problem.system.m)
+        self._read_at = self._used = self._ticked = self._doubt_until = -math.inf
         self.certified = self.saturated = False
         self.settling = False
         """Whether nothing is amiss, and the proof only waits for its start."""
@@ -58,8 +60,8 @@ class Tracker:
         waited, self._used = time - self._used, measured_at
         if time - measured_at > timely:
             self._doubt(time, f"the state is {time - measured_at:.3g} s old{self._beyond}")
-            error = estimator.predict(time) - self._state_at(plan, time)
-            self._feedback, self.level = self._monitor.read(error)
+            self._error = estimator.predict(time) - self._state_at(plan, time)
+            self._feedback, self.level = self._monitor.read(self._error)
         else:
             if timely < waited < math.inf:
                 self._doubt(
@@ -67,16 +69,26 @@ class Tracker:
                 )
             if measured_at != self._read_at:
                 self._read_at = measured_at
-                error = estimator.state - self._state_at(plan, measured_at)
-                self._feedback, self.level = self._monitor.read(error)
+                self._error = estimator.state - self._state_at(plan, measured_at)
+                self._feedback, self.level = self._monitor.read(self._error)
                 if self.level > 1:
                     beyond = "the tracking error is beyond the declared uncertainty"
                     self._doubt(time, beyond, self._calm)
                 elif not self.certified and time >= self._doubt_until:
                     self._enter(time, course)
         planned = self._input_at(plan, time)
+        gap, last_gap = time - self._ticked, self._gap
+        self._ticked, self._gap = time, gap
+        if self.certified:
+            self.saturated = False
+            return planned + self._feedback
         wanted = planned + self._feedback
-        command = wanted if self.certified else self._limiter(time, wanted, planned)
+        if timely < (hold := min(gap, last_gap)) < math.inf:
+            # Ticks are slow for good. A loop made for shorter holds would shake the plant, so
+            # command the mean of what it would do.
+            ahead = plan.evaluate(time + hold * _MIDPOINTS)[1].mean(axis=0)
+            wanted = ahead + self._response.mean_gain(hold) @ self._error
+        command = self._limiter(time, wanted, planned)
         self.saturated = command is not wanted
         return command
 
