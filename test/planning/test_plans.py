@@ -46,7 +46,9 @@ def test_every_form_of_clause_is_kept(form, method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", MODELS)
 def test_every_kind_of_model_is_planned(name, method):
-    scenario = shift(MODELS[name], method=method)
+    # The default step of `paper` gives this model 200 pieces, which is slow and shows no more.
+    step = 0.25 if (name, method) == ("dense", "paper") else None
+    scenario = shift(MODELS[name], method=method, step=step)
     trajectory = plan(scenario)
     # An unstable plant amplifies the integrator's own error.
     growth = np.exp(np.linalg.eigvals(scenario.system.A).real.max() * trajectory.end)
