@@ -22,6 +22,8 @@ _REFINEMENTS = 5
 # The first search of a long contract has this many pieces, and no refinement has more than that.
 _FIRST_PIECES = 400
 _MOST_PIECES = 3000
+# A refinement with more inequalities than this would keep HiGHS busy for minutes.
+_MOST_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,15 @@ class Task:
                 current = replace(current, degree=current.degree + 2)
             else:
                 return
+            if self._rows(current) > _MOST_ROWS:
+                return
             yield current
+
+    def _rows(self, resolution: Resolution) -> float:
+        """Return about how many inequalities a plan over the whole span has."""
+        faces = contract_faces(self.scenario.system, self.scenario.contract)
+        lasting = np.clip(np.minimum(faces.end, self.span) - faces.start, 0.0, None)
+        return float(lasting.sum() / resolution.step * resolution.degree)
 
     def _can_raise(self, resolution: Resolution) -> bool:
         choices = resolution.degree + 3 - self.space.least_degree

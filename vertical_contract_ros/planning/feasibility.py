@@ -15,9 +15,11 @@ from .splines import End
 _OPTIMAL, _INFEASIBLE = 0, 2
 _GIVING_PRICE = 100.0
 _CROSSED = 1e-8
-# For each variable. A sound program needs about five.
-_MOST_PIVOTS = 60
-_TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_OPTIONS = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "time_limit": 60.0,  # Seconds. No signal can interrupt HiGHS, so it must end by itself.
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,7 @@ def cheapest(
             -(wide @ family.origin),
             bounds=bounds,
             method=method,
-            options={**_TOLERANCES, "maxiter": _MOST_PIVOTS * (len(cost) + 100)},
+            options=_OPTIONS,
         )
         if result.status in (_OPTIMAL, _INFEASIBLE):
             break
