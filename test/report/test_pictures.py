@@ -16,7 +16,7 @@ from vertical_contract_ros.model.sets import Ellipsoid, Polytope
 from vertical_contract_ros.model.system import LinearSystem, point_mass
 from vertical_contract_ros.report.animation import animate
 from vertical_contract_ros.report.audit import audit
-from vertical_contract_ros.report.figure import plot_record
+from vertical_contract_ros.report.figure import Sheet, plot_record
 from vertical_contract_ros.report.panels import draw_curve
 from vertical_contract_ros.report.record import Record
 from vertical_contract_ros.report.scene import INK, RED, Scene, thinned, view
@@ -141,6 +141,17 @@ def test_any_model_and_any_record_can_be_drawn(tmp_path, system, samples):
     record = Record.of_samples(system, (times, np.zeros((samples, system.n))), none)
     picture = Image.open(plotted(tmp_path / "run.png", scenario, record, margins=True))
     assert pixels_of(INK, picture) > 1000
+
+
+def test_a_short_last_row_of_panels_fills_the_width():
+    system = chain(4, 1)
+    scenario = Scenario(system, Contract(1.0, (), ()), np.zeros(4))
+    times = np.linspace(0, 1, 5)
+    record = Record.of_samples(system, (times, np.zeros((5, 4))), (times, np.zeros((5, 1))))
+    left, right, _, _, last = (
+        a.get_position() for a in Sheet(Scene(scenario, record)).panels.values()
+    )
+    assert (last.x0, last.x1) == pytest.approx((left.x0, right.x1))
 
 
 def test_animation_draws_the_run_as_it_goes_and_stays_small(tmp_path):
