@@ -94,6 +94,16 @@ def test_a_signal_while_moving_brakes_to_rest_and_then_exits(ros, number):
     assert rig.position[0] < 2
 
 
+def test_a_drift_within_the_tube_is_stopped_too_before_the_exit(ros):
+    rig = Rig(ros, shutdown_timeout=60).begin()
+    rig.fly(0.2)
+    rig.velocity += (0.1, 0)
+    rig.fly(0.02)
+    rig.controller.signal(signal.SIGINT)
+    rig.until(lambda: not rig.controller.running)
+    assert rig.speed < 0.01
+
+
 def test_a_second_signal_exits_at_once(ros):
     rig = Rig(ros, position=(-2.5, 0), shutdown_timeout=3600).begin()
     rig.speed_up()

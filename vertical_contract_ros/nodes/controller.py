@@ -26,6 +26,8 @@ from .timing import SECOND, RosClock, Ticker, set_stamp
 _DISCOVERY_GRACE = 0.5
 _CLOCK_PATIENCE = 1.0
 _QUIET_START = 3.0
+# Before an exit, feedback gets so many latencies to bring the error within this share of the tube.
+_SETTLING, _SETTLED = 20, 0.02
 
 
 class ControllerShell:
@@ -67,6 +69,7 @@ class ControllerShell:
         self._born = time.monotonic()
         self._first_state_at: float | None = None
         self._signalled_at: float | None = None
+        self._resting_since: int | None = None
         self._announced: Flight | None = None
         self._command: Command | None = None
         self._dropped, self._last_drop = 0, ""
@@ -95,7 +98,7 @@ class ControllerShell:
             self._signalled_at = time.monotonic()
             self._mission.stop()
         flight = self._mission.flying
-        if flight is None or (self._status != Status.CERTIFIED and flight.controller.at_rest):
+        if flight is None or (self._status != Status.CERTIFIED and self._has_settled(flight)):
             return True
         paused = self._clock.simulated and self._ticker.quiet_for > _CLOCK_PATIENCE
         if paused or time.monotonic() - self._signalled_at >= self._settings["shutdown_timeout"]:
@@ -109,6 +112,20 @@ class ControllerShell:
         self._ticker.stop(patience=0.1)
         self._display_ticker.stop(patience=0.1)
         self._log.close()
+
+    def _has_settled(self, flight: Flight) -> bool:
+        """The tube of a plan at rest allows some speed, at which a robot left alone would coast."""
+        controller, now, reading = flight.controller, self._mission.now, self._mission.reading
+        if not controller.at_rest:
+            self._resting_since = None
+            return False
+        if self._resting_since is None:
+            self._resting_since = now
+        # Noise or a steady push may keep the error up for good, and a lost state hides it.
+        if reading is None or now - self._resting_since > _SETTLING * controller.latency * SECOND:
+            return True
+        planned, _ = controller.plan.evaluate(flight.time(now))
+        return bool((abs(reading.state - planned) <= _SETTLED * controller.tube.state).all())
 
     def _tick(self) -> None:
         # Before the clock is read, or a hold-up in between would put them in its future.
