@@ -9,12 +9,10 @@ HOSTILE = """
 uncertainty: {latency: 0.02, disturbance: {fx: 0.01, fy: 0.01}, measurement: {x: 0.001, y: 0.001}}
 simulation: {noise: biased, pushes: worst_case, command_delay: 0.009}
 """
-# The default rate limit follows the narrowest input clause, and is too slow for this one's dash.
-PLANNER = {"overlapping inputs": "planner: {slew: {fx: 3, fy: 3}}"}
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_clause_is_flown_safely_and_stays_certified(form):
-    run = simulate(task(form, HOSTILE + PLANNER.get(form, "")), rate=100)
+    run = simulate(task(form, HOSTILE), rate=100)
     assert (run.audit.excursions, run.audit.gaps) == ((), ())
     assert set(run.statuses) - {"waiting"} == {"certified"}
