@@ -105,7 +105,7 @@ def test_in_real_time_the_contract_starts_and_the_robot_makes_its_way(ros):
     controller = ros.start("controller")
     ros.start("simulator")
     ros.until(lambda: states and states[-1].pose.pose.position.y < 0.75)
-    assert "certified" in statuses
+    ros.until(lambda: "certified" in statuses and starts and commands)
     assert "cmd_force at 500 Hz" in controller.output
     assert len(starts) == 1
     assert seconds(starts[0]) <= seconds(commands[0].header.stamp)

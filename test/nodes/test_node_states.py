@@ -126,7 +126,7 @@ def test_the_clock_may_pause_go_back_and_jump(ros):
     rig.now, rig.position[:], rig.velocity[:], rig.input = -STEP, 1.0, 0.0, np.zeros(2)
     ros.until(lambda: len(rig.starts) == 2, rig.idle)
     restart = seconds(rig.starts[1])
-    assert restart <= rig.now
+    assert restart <= rig.now + 1e-9  # A stamp is rounded to the nanosecond.
     rig.until(lambda: rig.now > restart + 1)
     assert rig.status == "certified"
     assert 0 <= rig.position[1] <= 2
