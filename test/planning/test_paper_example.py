@@ -44,7 +44,8 @@ def least_force(found, pair):
             ceilings += [*high, 2, 2, -low[0], -low[1], 2, 2, 0, 0, 0, 0]
     equal = np.vstack(equal)
     start = np.pad([1.0, 1], (0, len(equal) - 2))
-    return linprog(bound, np.vstack(limits), ceilings, equal, start, bounds=(None, None)).fun
+    free = (None, None)
+    return linprog(bound, np.vstack(limits), ceilings, equal, start, free, method="highs").fun
 
 
 @pytest.mark.parametrize(
