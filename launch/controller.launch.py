@@ -43,6 +43,15 @@ def nodes(context: LaunchContext) -> list[Node]:
         raise FileNotFoundError(f"params_file: {params_file} is not a file")
     namespace = LaunchConfiguration("namespace")
     return [
+        # First: if RViz is missing, launch gives up and leaves what it had begun running.
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=namespace,
+            arguments=["-d", str(CONFIG / "contract.rviz")],
+            parameters=[{name: given[name] for name in given.keys() & {"use_sim_time"}}],
+            condition=IfCondition(LaunchConfiguration("rviz")),
+        ),
         Node(
             package=PACKAGE,
             executable="contract_controller",
@@ -51,14 +60,6 @@ def nodes(context: LaunchContext) -> list[Node]:
             parameters=[params_file, given],
             output="screen",
             on_exit=end_launch,
-        ),
-        Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=namespace,
-            arguments=["-d", str(CONFIG / "contract.rviz")],
-            parameters=[{name: given[name] for name in given.keys() & {"use_sim_time"}}],
-            condition=IfCondition(LaunchConfiguration("rviz")),
         ),
     ]
 

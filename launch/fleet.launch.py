@@ -54,12 +54,13 @@ def generate_launch_description() -> LaunchDescription:
                 "rate", default_value="200", description="Commands per second, for each robot."
             ),
             DeclareLaunchArgument("rviz", default_value="false", description="Open RViz."),
-            OpaqueFunction(function=robots),
+            # First: if RViz is missing, launch gives up and leaves what it had begun running.
             Node(
                 package="rviz2",
                 executable="rviz2",
                 arguments=["-d", str(CONFIG / "fleet.rviz")],
                 condition=IfCondition(LaunchConfiguration("rviz")),
             ),
+            OpaqueFunction(function=robots),
         ]
     )

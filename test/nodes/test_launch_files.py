@@ -78,6 +78,17 @@ def test_a_launch_fails_with_its_reason_on_a_bad_argument(ros, argument, reason)
     assert reason in running.output
 
 
+@pytest.mark.parametrize("file", ["sim.launch.py", "fleet.launch.py"])
+def test_a_missing_rviz_leaves_no_node_running(ros, file):
+    if not subprocess.run(["ros2", "pkg", "prefix", "rviz2"], capture_output=True).returncode:
+        pytest.skip("rviz2 is installed")
+    running = launch(ros, file, rviz="true")
+    assert running.status() == 1
+    assert "'rviz2' not found" in running.output
+    with pytest.raises(ProcessLookupError):  # Nothing is left in its process group.
+        os.killpg(running.child.pid, signal.SIGTERM)
+
+
 def test_with_use_sim_time_the_simulator_keeps_the_clock_and_a_service_starts_the_contract(ros):
     statuses, starts = ros.statuses(), ros.start_times()
     running = launch(
