@@ -78,6 +78,20 @@ def test_after_a_free_contract_the_robot_brakes():
     assert np.abs(loop.inputs).max() <= 5
 
 
+def test_a_free_contract_is_kept_by_a_plant_that_cannot_be_stopped_afterwards():
+    model = {"states": ["x"], "inputs": ["u"], "A": [[1]], "B": [[1]]}
+    clauses = {
+        "assumptions": [{"box": {"u": [-1, 1]}}],
+        "guarantees": [{"box": {"x": [-1, 9]}}, {"during": [2.5, 3], "box": {"x": [2, 9]}}],
+    }
+    contract = {"duration": 3, "afterwards": "free"} | clauses
+    given = scenario("paper", model=model, contract=contract, initial_state=None, planner=None)
+    loop = Loop(given, state=[0.2], tick=0.01).run(3.2)
+    assert loop.phases() == ["certified", "braking"]
+    assert loop.margin() >= 0
+    assert np.abs(loop.inputs).max() <= 1
+
+
 def test_input_limits_that_change_are_kept_by_late_commands_too():
     contract = document("walls")["contract"] | {"duration": 4}
     contract["guarantees"] = contract["guarantees"][:2]

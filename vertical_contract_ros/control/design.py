@@ -35,7 +35,7 @@ _TRADES = (
 # A rate limit whose tube takes more than this share of an input is tried last.
 _FAIR = 0.6
 _EXTENSIONS = (1, 4, 16)
-_LONGEST_TAIL = 1000
+_LONGEST_TAIL = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +81,12 @@ class Search:
     @property
     def end(self) -> End:
         """How a plan must finish."""
+        return "free" if self._finishes and not self.brakes else "rest"
+
+    @property
+    def _finishes(self) -> bool:
         contract = self.task.scenario.contract
-        finishes = contract.afterwards == "free" and self.task.span == contract.duration
-        return "free" if finishes and not self.brakes else "rest"
+        return contract.afterwards == "free" and self.task.span == contract.duration
 
     @cached_property
     def true(self) -> Faces:
@@ -100,12 +103,15 @@ class Search:
     def attempt(self, resolution: Resolution, tube: Tube | None) -> Design | None:
         """Return the design at one resolution and with one tube, if it has a plan."""
         problem = self.task.problem(self.true, tube, resolution)
-        route = self.route(problem)
+        route, end = self.route(problem), self.end
+        if route is None and self.brakes and self._finishes:
+            # The contract asks for no rest, so a plant that cannot be stopped may still keep it.
+            route, end = replace(self, brakes=False).route(problem), "free"
         if route is None:
             return None
         if problem.step > self.task.resolution.step:  # A long contract's first, coarse search.
             problem = replace(problem, step=self.task.resolution.step)
-        return Design(problem, self.true, tube, route, self.end)
+        return Design(problem, self.true, tube, route, end)
 
     def route(self, problem: Problem, until: float = np.inf) -> Trajectory | None:
         """Return a certified plan up to `until`, or over the whole contract and to its end."""
@@ -134,8 +140,8 @@ class Search:
         runs_out = task.scenario.contract.afterwards == "free" and self.brakes
         plan = None if runs_out else to(last, self.end)
         if plan is None and self.end == "rest" and to(last, "free") is not None:
-            for factor in _EXTENSIONS:
-                later = last + min(factor * task.settling, _LONGEST_TAIL * problem.step)
+            tails = np.minimum(np.array(_EXTENSIONS) * task.settling, _LONGEST_TAIL * problem.step)
+            for later in last + np.unique(tails):
                 if later / problem.step < MAX_STEPS and (plan := to(later, "rest")):
                     break
         return plan

@@ -126,7 +126,8 @@ class Navigator:
             earliest, lead = time, time - last_tick
         earliest = max(earliest, self.course.kept_from, self.frozen_until, self._taken)
         aim = self._intent.at(min(earliest, time + lead))
-        if earliest == math.inf or (earliest > self.course.plan.end and not aim.lingers):
+        goes_on = aim.lingers and replanner.design.end == "rest"
+        if earliest == math.inf or (earliest > self.course.plan.end and not goes_on):
             self._due = math.inf
             return
         takeover = self._knot(time, earliest, soon=aim is not self._aim)

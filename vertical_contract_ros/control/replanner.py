@@ -57,7 +57,7 @@ class Replanner:
         If it `turns` to a new aim, its first piece is cut short, so that the input can turn fast.
         """
         until = takeover + (self.lookahead if far or aim.filters else self.horizon)
-        if aim.lingers and self.design.end == "rest":
+        if aim.lingers:
             plan = self.extended(plan, until)
         plan = split(plan, takeover, until, self.step)
         if aim.filters:
@@ -74,6 +74,8 @@ class Replanner:
 
     def warm_up(self, aims: list[Aim]) -> None:
         """Factor the usual windows of these aims now, so that no replan has to."""
+        if self.design.end == "free":
+            return
         route = self.design.route
         route = self.extended(route.section(route.pieces - 1, route.pieces), route.end + self.step)
         rest = self.extended(route.section(1, 2), route.knots[1] + 2 * self.lookahead)
@@ -96,9 +98,9 @@ class Replanner:
         )
 
     def extended(self, plan: Trajectory, until: float) -> Trajectory:
-        """Return the plan, resting in further steps until at least `until`."""
+        """Return the plan, resting in further steps until at least `until`, if it ends at rest."""
         missing = math.ceil((until - plan.end) / self.step - 1e-6)
-        if missing <= 0:
+        if missing <= 0 or self.design.end == "free":
             return plan
         return plan.extended(plan.end + self.step * np.arange(1, missing + 1))
 
