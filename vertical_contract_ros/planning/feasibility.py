@@ -12,13 +12,16 @@ from .problem import Problem
 from .rows import Rows
 from .splines import End
 
+MOST_SECONDS = 60.0
+"""For one program. No signal can interrupt HiGHS, so it must end by itself."""
+
 _OPTIMAL, _INFEASIBLE = 0, 2
 _GIVING_PRICE = 100.0
 _CROSSED = 1e-8
 _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
-    "time_limit": 60.0,  # Seconds. No signal can interrupt HiGHS, so it must end by itself.
+    "time_limit": MOST_SECONDS,
 }
 
 

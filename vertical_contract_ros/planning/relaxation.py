@@ -22,6 +22,7 @@ from scipy.optimize import linprog
 from ..model.arrays import Array
 from ..model.system import LinearSystem
 from .faces import Faces
+from .feasibility import MOST_SECONDS
 from .polytopes import bounding_box
 from .scales import Scales
 
@@ -156,17 +157,21 @@ def _is_empty(
     The solver only supplies multipliers. They are a proof, by Farkas' lemma, if the rows that they
     add up say 0 <= a negative number, and that sum is checked here.
     """
-    result = linprog(
-        np.append(np.zeros(len(spread)), 1.0),
-        sparse.hstack([limits, -np.ones((len(ceiling), 1))], format="csr"),
-        ceiling,
-        sparse.hstack([dynamics, np.zeros((len(forcing), 1))], format="csr"),
-        forcing,
-        bounds=np.vstack([np.column_stack([-spread, spread]), [0.0, np.inf]]),
-        method="highs",
-        options={"dual_feasibility_tolerance": 1e-10},
-    )
-    if result.status != 0:
+    # The simplex of older versions of HiGHS can end in numerical doubt.
+    for method in ("highs", "highs-ipm"):
+        result = linprog(
+            np.append(np.zeros(len(spread)), 1.0),
+            sparse.hstack([limits, -np.ones((len(ceiling), 1))], format="csr"),
+            ceiling,
+            sparse.hstack([dynamics, np.zeros((len(forcing), 1))], format="csr"),
+            forcing,
+            bounds=np.vstack([np.column_stack([-spread, spread]), [0.0, np.inf]]),
+            method=method,
+            options={"dual_feasibility_tolerance": 1e-10, "time_limit": MOST_SECONDS},
+        )
+        if result.status == 0:
+            break
+    else:
         return False
     on_limits, on_dynamics = np.maximum(-result.ineqlin.marginals, 0.0), -result.eqlin.marginals
     leftover = np.abs(limits.T @ on_limits + dynamics.T @ on_dynamics)
