@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from vertical_contract_ros import Controller, Status
 from vertical_contract_ros.model.arrays import Array
 from vertical_contract_ros.model.scenario import Scenario
@@ -27,3 +29,21 @@ class Product:
         command = self.controller.step(time, state)
         self.faults += command.status is not Status.CERTIFIED
         return command.input
+
+
+class Changes(Product):
+    """Counts only the replans that changed the plan. The others find it still the best."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._plan, self._seen, self._changes = self.controller.plan, 0, 0
+
+    @property
+    def replans(self) -> int:
+        """How many new plans have passed the certificate and been handed over."""
+        old, new = self._plan, self.controller.plan
+        if self.controller.replans > self._seen:
+            inputs = (plan.evaluate(new.knots)[1] for plan in (old, new))
+            self._changes += not np.allclose(*inputs, rtol=0, atol=1e-9)
+        self._plan, self._seen = new, self.controller.replans
+        return self._changes

@@ -26,10 +26,11 @@ from .console import (
 )
 from .flight import Flight, Pilot, Timings, fly
 from .overshoot import draw
-from .product import Product
+from .product import Changes, Product
 from .scenarios import build, lock_step
 
 OURS, OURS_DAQP = "this, OSQP", "this, DAQP"
+CHANGES = "this, changed plans"
 DO_MPC, BY_HAND = "do-mpc", "OSQP by hand"
 
 
@@ -43,6 +44,7 @@ def contenders() -> dict[str, Callable[[Scenario], Pilot]]:
     return {
         OURS: Product,
         OURS_DAQP: partial(Product, solver="daqp"),
+        CHANGES: Changes,
         DO_MPC: DoMpc,
         "cvxpy with OSQP": CvxpyMpc,
         BY_HAND: OsqpMpc,
@@ -95,7 +97,7 @@ def main() -> int:
                 1e3 * p99[name],
                 median[DO_MPC] / median[name],
                 median[name] / median[BY_HAND],
-                1e3 * timing.planning,
+                None if name == CHANGES else 1e3 * timing.planning,
             )
             for name, timing in timings.items()
         ],

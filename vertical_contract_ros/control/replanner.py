@@ -17,7 +17,7 @@ from .design import Design
 from .task import Task
 
 _QUICK = Effort(iterations=60, rounds=3, backoff=1e-3, tolerance=2e-4, hasty=True)
-_PATIENT = Effort(iterations=60, rounds=12, backoff=1e-3, tolerance=2e-4)
+_PATIENT = Effort(iterations=60, rounds=5, backoff=1e-3, tolerance=2e-4)
 THOROUGH = Effort(iterations=500, rounds=20, backoff=1e-4, tolerance=2e-5)
 
 # A new goal or request takes over within this many seconds, as a person at a stick expects.
@@ -70,7 +70,7 @@ class Replanner:
         if turns and 0 < self.turn < (part.knots[1] - takeover) / 2:
             part = part.spliced(0, 1, part.section(0, 1).refined([takeover + self.turn]))
         better = yield from optimiser.improve(part, aim.cost, end)
-        return better and plan.spliced(first, last, better)
+        return plan if better is part else better and plan.spliced(first, last, better)
 
     def warm_up(self, aims: list[Aim]) -> None:
         """Factor the usual windows of these aims now, so that no replan has to."""

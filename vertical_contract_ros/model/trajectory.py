@@ -55,7 +55,7 @@ class Trajectory:
 
     def piece_at(self, times: ArrayLike) -> Array:
         """Return the index of the piece that holds each time, or of the nearest piece."""
-        return np.searchsorted(self.knots[1:-1], times, side="right")
+        return self.knots[1:-1].searchsorted(times, side="right")
 
     def evaluate(self, times: ArrayLike) -> tuple[Array, Array]:
         """Return the states and the inputs at a time, or at each of several."""

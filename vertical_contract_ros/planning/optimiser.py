@@ -25,6 +25,7 @@ _ROUNDING = 1e-11
 # A step that stopped exactly on a bound would leave the next one no room to move.
 _BOUNDARY_SHARE = 0.95
 _ABSURD = 1e9
+_PRESSING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,15 @@ class Optimiser:
         self._problem, self._solver, self._effort = problem, solver, effort
         self._cache: OrderedDict[Hashable, object] = OrderedDict()
         self._names, self._multipliers = np.zeros(1, dtype=complex), np.zeros(1)
+        self._held_back: Cost | None = None
+        """The last cost, if a limit kept it from its optimum."""
 
     def improve(self, plan: Trajectory, cost: Cost, end: End) -> Work[Trajectory | None]:
         """Return a certified plan with the same start and no higher cost; None on failure."""
         limits, effort, knots = self._problem.limits, self._effort, plan.knots
         times = limits.times(knots)
         active, table = limits.table(times)
-        durations = ((knots[1:] - knots[:-1]) / self._problem.step).round(9)
+        durations = np.rint((knots[1:] - knots[:-1]) * (1e9 / self._problem.step))
         shape = (durations.tobytes(), active.tobytes())
         rows = self._cached(shape, lambda: limits.rows(knots, active))
         lower, upper = limits.bounds(rows, active, table)
@@ -88,22 +91,22 @@ class Optimiser:
             return None
 
         movable, flat = window.movable, plan.points.ravel()
-        value, unit, point = window.values @ flat, rows.unit[movable], rows.point[movable]
+        value, unit, point = window.values(flat), window.unit, window.point
         slack = np.array((value - lower[movable] / unit, upper[movable] / unit - value))
         gradient = np.zeros(window.size)
         for matrix, term in zip(window.gradients, cost, strict=True):
             gradient += matrix @ (plan.points - term.target).ravel()
         # Where no limit binds the optimum is one linear solve, and a solver would only creep to it.
-        step = -window.solve(gradient)
-        if _overshoot(window, step, slack) > 1:
+        step = None if cost is self._held_back else -window.solve(gradient)
+        if step is None or _overshoot(window, step, slack) > 1:
             # A row is the same constraint as before if it has the same direction and time.
-            names = rows.direction[movable] + 1j * times[point]
+            names = window.direction + 1j * times[point]
             room = self._pulled_in(slack, point / len(times), window.solver.exact)
             self._load(window, gradient, room, names)
-            proposed = yield from self._iterate(window, gradient, slack, names)
-            if proposed is None:
+            step = yield from self._iterate(window, gradient, slack, names)
+            self._held_back = cost if np.abs(self._multipliers).max() > _PRESSING else None
+            if step is None:
                 return None
-            step = proposed
         if step @ (gradient + window.hessian @ step / 2) >= 0:
             return plan
         points = (flat + window.columns @ step).reshape(plan.points.shape)

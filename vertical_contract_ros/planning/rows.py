@@ -44,7 +44,10 @@ class Limits:
         signed = faces.normals * np.sign(leading)[:, None] + 0.0
         self.directions, which = np.unique(signed, axis=0, return_inverse=True)
         self._which, self._side = which.ravel(), (leading > 0).astype(int)
-        self._faces = faces
+        self._faces, self._switches = faces, faces.switch_times
+        edges = np.concatenate(([-1.0], self._switches, [2 * self._switches[-1] + 1]))
+        self._probes = np.column_stack((edges[:-1], (edges[:-1] + edges[1:]) / 2)).ravel()[1:]
+        self._stages: tuple[tuple[int, int], tuple[Array, Array] | None] = (-1, -1), None
         self._inputs = np.arange(width - len(slew), width)
         self._on_input = np.count_nonzero(self.directions[:, self._inputs], axis=1) > 0
         self._linear = space.degree_of(self.directions, degree) <= 1
@@ -65,6 +68,20 @@ class Limits:
 
     def table(self, times: Array) -> tuple[Array, Array]:
         """Return the directions in play, and [direction, side, point]: -lower, then upper."""
+        # Faces that stand still give one column for each switch, and one for each era between.
+        switches = self._switches
+        stage = switches.searchsorted(times) + switches.searchsorted(times, side="right")
+        first, last = int(stage[0]), int(stage[-1])
+        span, known = self._stages
+        if span != (first, last):
+            probes, faces = self._probes[first : last + 1], self._faces
+            near = (faces.start <= probes[-1]) & (faces.end >= probes[0])
+            still = not faces.rate[near].any() and len(probes) <= len(times)
+            known = self._table(probes) if still else None
+            self._stages = (first, last), known
+        return self._table(times) if known is None else (known[0], known[1][:, :, stage - first])
+
+    def _table(self, times: Array) -> tuple[Array, Array]:
         faces = self._faces
         near = ((faces.start <= times[-1]) & (faces.end >= times[0])).nonzero()[0]
         in_play = np.zeros(len(self.directions), dtype=bool)

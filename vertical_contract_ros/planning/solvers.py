@@ -57,8 +57,8 @@ class Osqp:
         self, hessian: sparse.spmatrix, rows: sparse.spmatrix, iterations: int, tolerance: float
     ) -> None:
         self._zeros = np.zeros(hessian.shape[0])
-        self._solver = osqp.OSQP(algebra="builtin")
-        self._solver.setup(
+        wrapper = osqp.OSQP(algebra="builtin")
+        wrapper.setup(
             sparse.triu(hessian, format="csc"),
             self._zeros,
             sparse.csc_matrix(rows),
@@ -78,16 +78,19 @@ class Osqp:
             check_termination=min(20, iterations),
             max_iter=iterations,
         )
+        # The wrapper's bookkeeping for derivatives takes as long as the iterations themselves.
+        self._solver, self._open = wrapper._solver, wrapper.constant("OSQP_INFTY")
 
     def load(self, gradient: Array, lower: Array, upper: Array, multipliers: Array) -> None:
         """Set the vectors. They must be contiguous, with lower <= upper, or OSQP misreads them."""
-        self._solver.update(q=gradient, l=lower, u=upper)
+        lower, upper = np.maximum(lower, -self._open), np.minimum(upper, self._open)
+        self._solver.update_data_vec(q=gradient, l=lower, u=upper)
         self._solver.warm_start(self._zeros, multipliers)
 
     def iterate(self) -> Proposal | None:
         """Run up to the iteration cap."""
-        result = self._solver.solve(raise_error=False)
-        status = result.info.status_val
+        self._solver.solve()
+        status, result = self._solver.info.status_val, self._solver.solution
         if status == osqp.SolverStatus.OSQP_SIGINT:
             # OSQP takes the signal for itself while it solves; hand it back to the program.
             signal.raise_signal(signal.SIGINT)

@@ -54,6 +54,8 @@ class Window:
         reach = abs(moves) @ np.ones(self.size)
         self.movable = np.flatnonzero((reach > 1e-10 * reach.max(initial=0.0)) & ~fixed)
         moves = moves[self.movable]
+        self.unit, self.point = rows.unit[self.movable], rows.point[self.movable]
+        self.direction = rows.direction[self.movable]
 
         # ADMM converges best with rows between two scalings: physical size, and how easily the
         # cost lets each row move, sqrt(a' P^-1 a). Random probes find that in linear time.
@@ -63,7 +65,8 @@ class Window:
         typical = float(np.exp(np.log(ease).mean())) if len(ease) else 1.0
         self.row_scale = np.sqrt(typical / ease)
         self.columns = _fastest(_scaled(columns, by_column=normalise / typical))
-        self.values = _fastest(scaled[self.movable])
+        scaled = scaled[self.movable]
+        self._entries = scaled.data, scaled.indices.astype(np.intp), scaled.indptr.astype(np.intp)
         self.moves = _fastest(moves / typical)
         self.gradients = [
             _fastest(_scaled(part, by_column=typical * normalise).T @ whole)
@@ -71,6 +74,11 @@ class Window:
         ]
         self.hessian = _fastest(hessian)
         self._qp = (hessian, _scaled(moves, by_row=self.row_scale / typical))
+
+    def values(self, points: Array) -> Array:
+        """Return the movable rows of flattened control points, faster than scipy's product."""
+        factors, picks, starts = self._entries
+        return np.add.reduceat(factors * points[picks], starts[:-1])
 
     def start(self, factory: SolverFactory, iterations: int, tolerance: float) -> None:
         """Factor the QP in a new solver."""
