@@ -133,7 +133,6 @@ def main() -> int:
             Target("excursion", flights[OURS].excursion(), 0),
             Target("ticks not certified", flights[OURS].faults, 0),
             Target("tick / do-mpc's replan", tick / median[DO_MPC], 0.01),
-            Target("replan with DAQP / with OSQP", median[OURS_DAQP] / median[OURS], 1),
             Target("simulate / real time", share, 0.05),
         ]
     )

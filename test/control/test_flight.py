@@ -6,6 +6,7 @@ from closed_loop import NOISE, ROUGH, Loop, document, scenario
 
 from vertical_contract_ros import ContractError, Controller, InputError
 from vertical_contract_ros.control.verdict import check
+from vertical_contract_ros.simulation.loop import simulate
 
 LOCK_STEP = {"latency": 0.002}
 ROOM_CENTRES = np.array([[2, 1], [4, 2], [4.5, 4.5], [2.5, 5.5], [0.5, 3.5]])
@@ -32,6 +33,13 @@ def test_the_contract_is_kept_with_a_continuous_input_and_ends_at_rest(name, unc
     assert loop.controller.at_rest
     assert loop.controller.replans >= 4
     assert loop.largest_jump() <= 1.2 * loop.controller.tube.loop.slew.max() * loop.tick
+
+
+def test_a_simulation_whose_hold_is_the_whole_latency_stays_certified():
+    run = simulate(scenario("walls", uncertainty=LOCK_STEP))
+    assert run.rate == 500
+    assert run.safe
+    assert set(run.statuses) == {"certified"}
 
 
 def test_with_an_ideal_loop_the_robot_comes_within_a_centimetre_of_each_corner():

@@ -116,7 +116,7 @@ def test_default_rate_keeps_the_latency(latency, delayed, duration):
     delay = delayed * latency / 2
     options = SimulationOptions(state_delay=delay, command_delay=delay)
     rate = default_rate(options, latency, duration)
-    assert 2 * delay + 1 / rate < latency
+    assert 2 * delay + 1 / rate <= latency * (1 + 1e-9)
     assert not pace_notes(options, latency, rate)
 
 

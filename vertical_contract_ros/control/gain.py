@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -17,6 +17,7 @@ from .tube import Loop, Tube
 
 _LEVELS = 32
 _RATIO = 1.3
+_STRIDE = 4
 # Room lost at a wall is missed more than speed lost at its limit.
 _RATE_SHARE = 0.4
 # Without latency nothing else bounds the gain. This is in radians per typical time.
@@ -44,30 +45,19 @@ class Gains:
         """
         n, finest = self._system.n, self._scales.finest
         weights = emphasis * bounded * np.where(self._steady, 1.0, _RATE_SHARE) / finest[:n]
-        best, least = None, np.inf
-        for family in range(3):
-            lowest, rises = np.inf, 0
-            for tube in self._tubes(loop, family):
-                score = (weights * tube.state).max() + (tube.input / finest[n:]).max()
-                if score < least:
-                    best, least = tube, score
-                lowest, rises = min(score, lowest), 0 if score < lowest else rises + 1
-                if rises == 2:
-                    break
-        return best
 
-    def _tubes(self, loop: Loop, family: int) -> Iterator[Tube]:
-        failures = 0
-        for level in range(_LEVELS):
-            response = self._response(family, level)
-            if response is None:
-                continue
-            tube = Tube.of(loop, response)
-            failures = 0 if tube else failures + 1
-            if tube is not None:
-                yield tube
-            elif failures == 2 and level > 3:
-                return
+        @cache
+        def rated(family: int, level: int) -> tuple[float, Tube | None]:
+            response = self._response(family, level) if 0 <= level < _LEVELS else None
+            if response is None or (tube := Tube.of(loop, response)) is None:
+                return np.inf, None
+            return (weights * tube.state).max() + (tube.input / finest[n:]).max(), tube
+
+        def lowest(family: int) -> tuple[float, Tube | None]:
+            level = _valley(lambda level: rated(family, level)[0])
+            return rated(family, level)
+
+        return min(map(lowest, range(3)), key=lambda pair: pair[0])[1]
 
     def _tabulate(self, family: int, level: int) -> Response | None:
         system, scales, (A, B) = self._system, self._scales, self._pair
@@ -89,3 +79,18 @@ class Gains:
                 gain = scaled * scales.size[system.n :, None] / scales.size[: system.n]
                 return Response.of(system, scales, gain, self._latency)
         return None
+
+
+def _valley(score: Callable[[int], float]) -> int:
+    """Return the level with the least score, which falls and then rises with the bandwidth."""
+    best = 0
+    for level in range(_STRIDE, _LEVELS, _STRIDE):
+        if score(level) < score(best):
+            best = level
+        elif score(best) < np.inf:
+            break
+    if score(best) == np.inf:  # Few gains can steady an unstable plant that has a long latency.
+        return min(range(_LEVELS), key=score)
+    while (better := min((best, best - 1, best + 1), key=score)) != best:
+        best = better
+    return best

@@ -1,6 +1,7 @@
 """The exact motion of a linear system under a held input."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance
@@ -27,19 +28,15 @@ class Flow:
         ).reshape(_TERMS, -1)
         self._powers = np.arange(_TERMS)
         self._shape = (n, size)
-        self._last = (0.0, self._series[0].reshape(self._shape))
+        # The gaps between even ticks take a few values, which differ by rounding.
+        self.transition = lru_cache(maxsize=8)(self._transition)
 
-    def transition(self, duration: float) -> Array:
+    def _transition(self, duration: float) -> Array:
         """Return [A_d B_d], the zero-order-hold pair over `duration`."""
-        last_duration, pair = self._last
-        if duration != last_duration:
-            if abs(duration) <= self._series_limit:
-                weights = (duration / self._series_limit) ** self._powers
-                pair = (weights @ self._series).reshape(self._shape)
-            else:
-                pair = expm(self._generator * duration)[: self._shape[0]]
-            self._last = (duration, pair)
-        return pair
+        if abs(duration) > self._series_limit:
+            return expm(self._generator * duration)[: self._shape[0]]
+        weights = (duration / self._series_limit) ** self._powers
+        return (weights @ self._series).reshape(self._shape)
 
     def advance(self, state: Array, held: Array, duration: float) -> Array:
         """Return the state after `duration` under the constant input `held`."""

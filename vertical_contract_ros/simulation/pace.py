@@ -6,7 +6,7 @@ from ..model.scenario import DEFAULT_LATENCY, Scenario, SimulationOptions
 
 _TICKS_PER_LATENCY = 10
 _MOST_TICKS_PER_LATENCY = 200
-_COMFORTABLE_TICKS = 100_000
+_COMFORTABLE_TICKS = 10_000
 _NEGLIGIBLE_CHANCE = 1e-7
 
 
@@ -26,8 +26,7 @@ def default_rate(options: SimulationOptions, latency: float, duration: float) ->
     latency = latency or DEFAULT_LATENCY  # No rate keeps a latency of 0.
     rate = min(_TICKS_PER_LATENCY / latency, _COMFORTABLE_TICKS / duration)
     spare = _spare(options, latency)
-    # A little more than is needed, so that rounding cannot break the latency.
-    needed = 1.001 * _periods_held(options) / spare if spare > 0 else _TICKS_PER_LATENCY / latency
+    needed = _periods_held(options) / spare if spare > 0 else _TICKS_PER_LATENCY / latency
     return _rounded_up(max(rate, min(needed, _MOST_TICKS_PER_LATENCY / latency)))
 
 
