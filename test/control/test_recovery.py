@@ -97,6 +97,7 @@ def test_without_odometry_the_robot_brakes_and_then_resumes():
     [
         ([np.nan, 0, 0, 0], 0, "not finite"),
         ([np.inf, 0, 0, 0], 0, "not finite"),
+        ([1e308, -1e308, 0, 0], 0, "not finite"),
         ([1, 1, 0, 0], 5, "too old"),
         ([1, 1, 0, 0], -5, "in the future"),
     ],

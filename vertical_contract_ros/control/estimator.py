@@ -10,6 +10,9 @@ from ..model.arrays import Array
 from ..model.flow import Flow
 from ..model.system import LinearSystem
 
+# Arithmetic on a larger value could end in an infinite command.
+_OVERFLOWING = 1e100
+
 
 class Estimator:
     """A state older than `memory` is lost. One stamped over `skew` ahead is another clock's."""
@@ -40,7 +43,7 @@ class Estimator:
         if values.shape != self.state.shape:
             raise ValueError(f"a state is one number for each of {', '.join(self._names)}")
         stamp = time if measured_at is None else float(measured_at)
-        if not math.isfinite(sum(values.tolist()) + stamp):
+        if not math.hypot(*values.tolist(), stamp) < _OVERFLOWING:
             self.dropped = "is not finite"
         elif stamp > time + self._skew:
             self.dropped = "is stamped in the future"
