@@ -38,6 +38,12 @@ def stamp(time):
     return Time(sec=sec, nanosec=nanosec)
 
 
+def _heed_signals():
+    """A suite that runs in the background or under nohup would pass these on as ignored."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 class Process:
     """A child in a process group of its own, whose output goes to a file."""
 
@@ -51,6 +57,7 @@ class Process:
                 stdout=file,
                 stderr=file,
                 start_new_session=True,
+                preexec_fn=_heed_signals,
             )
 
     @property

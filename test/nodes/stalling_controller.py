@@ -8,13 +8,12 @@ if __name__ == "__main__":
 
     run("contract_controller", Path(__file__).stem, "ControllerShell")
 
-import osqp
-
 from vertical_contract_ros.nodes.controller import ControllerShell
+from vertical_contract_ros.planning.solvers import Osqp
 
 __all__ = ["ControllerShell"]
 
-_flag, _solve = Path(sys.argv[1]), osqp.OSQP.solve
+_flag, _solve = Path(sys.argv[1]), Osqp.iterate
 
 
 def _stalling_solve(*arguments, **options):
@@ -25,4 +24,4 @@ def _stalling_solve(*arguments, **options):
     return _solve(*arguments, **options)
 
 
-osqp.OSQP.solve = _stalling_solve
+Osqp.iterate = _stalling_solve

@@ -105,7 +105,9 @@ def _node_parameters(
     """Return how the controller and the simulator keep time."""
     from ..simulation.pace import default_rate
 
-    needed = min(max(default_rate(scenario.simulation, latency, length), 1.0), 10_000.0)
+    # A state and then a command are each held for one period.
+    needed = max(default_rate(scenario.simulation, latency, length), 2 / latency)
+    needed = min(max(needed, 1.0), 10_000.0)
     simulator: dict[str, Any] = {"command_timeout": min(max(0.25, 2 * latency), 3600.0)}
     if speed is None:
         return {"rate": max(needed, 500.0)}, simulator | {"rate": max(needed, 200.0)}
