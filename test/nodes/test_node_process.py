@@ -104,6 +104,16 @@ def test_a_drift_within_the_tube_is_stopped_too_before_the_exit(ros):
     assert rig.speed < 0.01
 
 
+def test_an_error_that_outlasts_the_braking_plan_dies_out_before_the_exit(ros):
+    rig = Rig(ros, position=(-2.5, 0), shutdown_timeout=60).begin()
+    rig.speed_up()
+    rig.controller.signal(signal.SIGINT)
+    rig.until(lambda: rig.status == "braking" and rig.speed < 0.1)
+    rig.position += (0, 0.08)
+    rig.until(lambda: not rig.controller.running)
+    assert rig.speed < 0.01
+
+
 def test_a_second_signal_exits_at_once(ros):
     rig = Rig(ros, position=(-2.5, 0), shutdown_timeout=3600).begin()
     rig.speed_up()

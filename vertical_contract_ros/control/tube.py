@@ -125,6 +125,11 @@ class Tube:
         """The bound on each published input's distance from the plan."""
         return self._axes[self.loop.system.n :]
 
+    def settling_time(self, share: float) -> float:
+        """Return how long feedback takes to bring any error in the tube within a share of it."""
+        left = np.abs(self.response.transitions) @ self.state
+        return float(self.response.times[(left > share * self.state).any(axis=1)][-1])
+
     def rows(self, normals: Array) -> Array:
         """Return the rows that turn an error in the state into one along each normal of [x; u]."""
         n = self.loop.system.n

@@ -26,8 +26,8 @@ from .timing import SECOND, RosClock, Ticker, set_stamp
 _DISCOVERY_GRACE = 0.5
 _CLOCK_PATIENCE = 1.0
 _QUIET_START = 3.0
-# Before an exit, feedback gets so many latencies to bring the error within this share of the tube.
-_SETTLING, _SETTLED = 20, 0.02
+# Before an exit, feedback brings the error within this share of the tube.
+_SETTLED = 0.02
 
 
 class ControllerShell:
@@ -122,7 +122,8 @@ class ControllerShell:
         if self._resting_since is None:
             self._resting_since = now
         # Noise or a steady push may keep the error up for good, and a lost state hides it.
-        if reading is None or now - self._resting_since > _SETTLING * controller.latency * SECOND:
+        patience = controller.tube.settling_time(_SETTLED) * SECOND
+        if reading is None or now - self._resting_since > patience:
             return True
         planned, _ = controller.plan.evaluate(flight.time(now))
         return bool((abs(reading.state - planned) <= _SETTLED * controller.tube.state).all())
