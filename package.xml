@@ -22,7 +22,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- osqp and rosbags come from pip: see docs/install.md. -->
+  <!-- osqp, highspy and rosbags come from pip: see docs/install.md. -->
   <exec_depend>python3-jsonschema</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -42,6 +42,7 @@ setup(
     ],
     # Ubuntu 22.04's own versions meet these floors, so pip replaces none of them.
     install_requires=[
+        "highspy>=1.12,<2",
         "jsonschema>=3.2",
         "matplotlib>=3.5",
         "numpy>=1.21",

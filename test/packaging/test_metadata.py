@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "vertical_contract_ros"
 DISTRIBUTIONS = {"PIL": "pillow", "yaml": "pyyaml"}
 ROSDEP_KEYS = {"pillow": "python3-pil", "pyyaml": "python3-yaml"}
-FROM_PIP = {"osqp", "rosbags"}
+FROM_PIP = {"highspy", "osqp", "rosbags"}
 LAYERS = {
     "model": 0,
     "planning": 1,

@@ -2,7 +2,6 @@
 
 import json
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from vertical_contract_ros.model.errors import InputError
 from vertical_contract_ros.planning import separation
+from vertical_contract_ros.planning.linear import Optimum
 from vertical_contract_ros.planning.separation import first_overlap
 from vertical_contract_ros.scenario import load_scenario, parse_scenario
 
@@ -204,12 +204,12 @@ def test_random_moving_balls_meet_when_the_closed_form_says(seed):
     assert overlap.time == 0 or gap(overlap.time) >= clearance
 
 
-@pytest.mark.parametrize("status", [0, 4])
-def test_a_solver_that_lies_or_fails_proves_nothing(monkeypatch, status):
-    def rubbish(cost, b_ub, **_):
-        weights = SimpleNamespace(marginals=-1.0 * (b_ub < 0))
-        return SimpleNamespace(status=status, x=np.zeros(len(cost)), ineqlin=weights)
+@pytest.mark.parametrize("lies", [True, False])
+def test_a_solver_that_lies_or_fails_proves_nothing(monkeypatch, lies):
+    def rubbish(cost, inequalities, **_):
+        lie = Optimum(np.zeros(len(cost)), 1.0 * (inequalities[1] < 0), np.zeros(0))
+        return lie if lies else None
 
-    monkeypatch.setattr(separation, "linprog", rubbish)
+    monkeypatch.setattr(separation, "minimise", rubbish)
     overlap = first_overlap([robot(box([1, 2])), robot(box([1, 2]))], 0.2)
     assert (overlap.time, overlap.proved) == (0, False)

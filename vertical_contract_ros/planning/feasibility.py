@@ -4,25 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from ..model.arrays import Array
 from ..model.trajectory import Trajectory
+from .linear import minimise
 from .problem import Problem
 from .rows import Rows
 from .splines import End
 
-MOST_SECONDS = 60.0
-"""For one program. No signal can interrupt HiGHS, so it must end by itself."""
-
-_OPTIMAL, _INFEASIBLE = 0, 2
 _GIVING_PRICE = 100.0
 _CROSSED = 1e-8
-_OPTIONS = {
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "time_limit": MOST_SECONDS,
-}
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,20 +104,15 @@ def cheapest(
     bounds = np.column_stack((np.zeros(len(cost)), np.full(len(cost), np.inf)))
     bounds[:free, 0], bounds[free : free + len(prices), 1] = -np.inf, ceilings
     padding = sparse.csr_matrix((len(limits.ceiling), 2 * len(rates)))
-    for method in ("highs-ds", "highs-ipm"):
-        result = linprog(
-            cost,
-            sparse.hstack([limits.matrix, columns, padding], format="csr"),
-            limits.ceiling,
-            sparse.hstack([wide @ family.columns, unused, -split, split], format="csr"),
-            -(wide @ family.origin),
-            bounds=bounds,
-            method=method,
-            options=_OPTIONS,
-        )
-        if result.status in (_OPTIMAL, _INFEASIBLE):
-            break
-    return family.member(result.x[:free]) if result.status == _OPTIMAL else None
+    best = minimise(
+        cost,
+        (sparse.hstack([limits.matrix, columns, padding]), limits.ceiling),
+        (sparse.hstack([wide @ family.columns, unused, -split, split]), -(wide @ family.origin)),
+        bounds,
+        primal_tolerance=_TOLERANCE,
+        dual_tolerance=_TOLERANCE,
+    )
+    return None if best is None else family.member(best.point[:free])
 
 
 def widest(problem: Problem, base: Trajectory, start: Array, end: End) -> Trajectory | None:

@@ -4,11 +4,11 @@ import itertools
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
 from ..model.arrays import Array, frozen
 from ..model.sets import Polytope, Region
+from .linear import minimise
 
 # Cells along each edge of a cube whose grid is projected on the sphere: 32 faces in the plane,
 # 98 in space, and 3^d - 1 beyond.
@@ -55,11 +55,8 @@ def bounding_box(normals: Array, offsets: Array) -> Array:
             if aligned:
                 along = sign * normals[:, index]
                 box[index, side] = sign * min(offsets[along > 0] / along[along > 0], default=np.inf)
-                continue
-            free = (None, None)
-            result = linprog(-sign * axis, normals, offsets / scale, bounds=free, method="highs")
-            if result.status == 0:
-                box[index, side] = -sign * scale * result.fun
+            elif best := minimise(-sign * axis, (normals, offsets / scale)):
+                box[index, side] = scale * best.point[index]
     return box
 
 

@@ -17,12 +17,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
-from scipy.optimize import linprog
 
 from ..model.arrays import Array
 from ..model.system import LinearSystem
 from .faces import Faces
-from .feasibility import MOST_SECONDS
+from .linear import minimise
 from .polytopes import bounding_box
 from .scales import Scales
 
@@ -157,23 +156,16 @@ def _is_empty(
     The solver only supplies multipliers. They are a proof, by Farkas' lemma, if the rows that they
     add up say 0 <= a negative number, and that sum is checked here.
     """
-    # The simplex of older versions of HiGHS can end in numerical doubt.
-    for method in ("highs", "highs-ipm"):
-        result = linprog(
-            np.append(np.zeros(len(spread)), 1.0),
-            sparse.hstack([limits, -np.ones((len(ceiling), 1))], format="csr"),
-            ceiling,
-            sparse.hstack([dynamics, np.zeros((len(forcing), 1))], format="csr"),
-            forcing,
-            bounds=np.vstack([np.column_stack([-spread, spread]), [0.0, np.inf]]),
-            method=method,
-            options={"dual_feasibility_tolerance": 1e-10, "time_limit": MOST_SECONDS},
-        )
-        if result.status == 0:
-            break
-    else:
+    best = minimise(
+        np.append(np.zeros(len(spread)), 1.0),
+        (sparse.hstack([limits, -np.ones((len(ceiling), 1))]), ceiling),
+        (sparse.hstack([dynamics, np.zeros((len(forcing), 1))]), forcing),
+        np.vstack([np.column_stack([-spread, spread]), [0.0, np.inf]]),
+        dual_tolerance=1e-10,
+    )
+    if best is None:
         return False
-    on_limits, on_dynamics = np.maximum(-result.ineqlin.marginals, 0.0), -result.eqlin.marginals
+    on_limits, on_dynamics = best.on_inequalities, best.on_equalities
     leftover = np.abs(limits.T @ on_limits + dynamics.T @ on_dynamics)
     # A variable with no bound of its own must cancel to rounding, however small its entries are.
     terms = abs(limits).T @ on_limits + abs(dynamics).T @ np.abs(on_dynamics)

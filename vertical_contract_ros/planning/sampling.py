@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ..model.arrays import Array
 from .faces import Faces
+from .linear import minimise
 from .scales import Scales
 
 # A switch this close to a sample, in steps, is on it.
@@ -24,16 +24,14 @@ def common_point(faces: Faces, scales: Scales, start: float, end: float) -> Arra
     unit = scales.of(faces.normals)
     normals = faces.normals * scales.size / unit[:, None]
     origin = np.linalg.lstsq(normals, offsets / unit, rcond=None)[0]
-    result = linprog(
+    best = minimise(
         np.append(np.zeros(len(origin)), -1.0),
-        np.column_stack([normals, np.ones(len(faces))]),
-        offsets / unit - normals @ origin,
-        bounds=[(None, None)] * len(origin) + [(None, 1.0)],
-        method="highs",
+        (np.column_stack([normals, np.ones(len(faces))]), offsets / unit - normals @ origin),
+        bounds=np.array([(-np.inf, np.inf)] * len(origin) + [(-np.inf, 1.0)]),
     )
-    if result.status != 0 or result.x[-1] < -1e-9:
+    if best is None or best.point[-1] < -1e-9:
         return None
-    return (origin + result.x[:-1]) * scales.size
+    return (origin + best.point[:-1]) * scales.size
 
 
 def abrupt_time(faces: Faces, scales: Scales) -> float | None:

@@ -15,19 +15,19 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ..model.arrays import Array
 from ..model.contract import Clause
 from ..model.errors import InputError
 from ..model.scenario import Scenario
 from ..model.sets import Ellipsoid, Polytope, Region
+from .linear import minimise
 
 _TOUCHING = 1e-7
 """A gap below this share of the robots' size counts as none."""
 _ROUNDING = 64 * np.finfo(float).eps
 _MAX_ROUNDS = 2000
-_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -188,17 +188,16 @@ class _Encounter:
     def _deepest_point(self, share: float) -> tuple[Array, Array] | None:
         """Minimise s subject to G z <= h + s. Return z, and the weight of each face."""
         faces, size = self._normals.shape
-        result = linprog(
+        ceiling = (self._limits(share) - self._normals @ self._origin) / self._unit
+        best = minimise(
             np.eye(size + 1)[-1],
-            A_ub=np.hstack([self._normals, -np.ones((faces, 1))]),
-            b_ub=(self._limits(share) - self._normals @ self._origin) / self._unit,
-            bounds=(None, None),
-            method="highs-ds",
-            options=_LP_OPTIONS,
+            (np.hstack([self._normals, -np.ones((faces, 1))]), ceiling),
+            primal_tolerance=_TOLERANCE,
+            dual_tolerance=_TOLERANCE,
         )
-        if result.status != 0:
+        if best is None:
             return None
-        return self._origin + self._unit * result.x[:-1], np.maximum(-result.ineqlin.marginals, 0)
+        return self._origin + self._unit * best.point[:-1], best.on_inequalities
 
     def _lasts_until(self, weights: Array, share: float) -> float:
         """Return the share up to which the weights prove the robots apart, from `share` on."""

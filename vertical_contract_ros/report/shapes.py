@@ -1,11 +1,11 @@
 """What a set in many variables looks like in two of them, or in one."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ..model.arrays import Array
 from ..model.contract import Clause
 from ..model.sets import Ellipsoid, Polytope, Region
+from ..planning.linear import minimise
 
 Plane = tuple[int, int]
 """The indices of two states."""
@@ -94,11 +94,11 @@ def _projected(region: Polytope, picks: Array, corners: Array) -> Array:
         if inside >= len(corners):
             break
         room = region.offsets - seen @ corners[inside]
-        bounds = [(None, None)] * hidden.shape[1] + [(0, None)]
-        result = linprog(np.eye(problem.shape[1])[-1], problem, room, bounds=bounds, method="highs")
-        if result.status != 0 or result.fun <= rounding + 1e-9 * np.abs(room).max():
+        bounds = np.array([(-np.inf, np.inf)] * hidden.shape[1] + [(0, np.inf)])
+        best = minimise(np.eye(problem.shape[1])[-1], (problem, room), bounds=bounds)
+        if best is None or best.point[-1] <= rounding + 1e-9 * np.abs(room).max():
             inside += 1
         else:
-            weights = -result.ineqlin.marginals[None]
+            weights = best.on_inequalities[None]
             corners = _clipped(corners, weights @ seen, weights @ region.offsets)
     return corners
