@@ -25,12 +25,24 @@ def test_a_goal_is_reached_or_else_the_nearest_safe_point(name, objective):
     assert_kept(loop)
 
 
-def test_the_nearest_safe_point_of_a_slanted_wall_is_the_foot_of_the_perpendicular():
+@pytest.mark.parametrize("distance", [2.5, 50, 1e4])
+def test_the_force_dies_down_at_a_wall_however_far_beyond_it_the_goal_is(distance):
+    loop = Loop(scenario("geofence", objective=None), tick=0.01)
+    loop.controller.set_goal({"x": -1.0, "y": distance})
+    assert loop.run(14).state[:2] == pytest.approx(
+        [-1, 2 - loop.controller.tube.state[1]], abs=0.02
+    )
+    assert np.abs(loop.inputs[1000:]).max() < 0.03
+    assert_kept(loop)
+
+
+@pytest.mark.parametrize("further", [0, 300])
+def test_the_nearest_safe_point_of_a_slanted_wall_is_the_foot_of_the_perpendicular(further):
     contract = document("geofence")["contract"]
     contract["guarantees"].append({"polytope": {"over": ["x", "y"], "A": [[1, 1]], "b": [1]}})
     given = scenario("geofence", contract=contract, objective=None, uncertainty={"latency": 0.002})
     loop = Loop(given)
-    loop.controller.set_goal({"x": 3.0, "y": 1.0})
+    loop.controller.set_goal({"x": 3.0 + further, "y": 1.0 + further})
     assert loop.run(6).state[:2] == pytest.approx([1.5, -0.5], abs=0.02)
 
 

@@ -28,6 +28,8 @@ class Aim:
     lingers: bool = True
     """Whether it is worth putting off the plan's final rest. Least effort would do so forever."""
     filters: bool = False
+    live: bool = False
+    """A goal given in flight. It asks for the nearest safe point, where a file's sets a cost."""
 
 
 class Aims:
@@ -65,7 +67,7 @@ class Aims:
         aims += [(goal.start, self.goal(goal.state)) for goal in goals if goal.start < duration]
         return [*aims, (duration, self.rest)] if math.isfinite(duration) else aims
 
-    def goal(self, state: Mapping[str, float]) -> Aim:
+    def goal(self, state: Mapping[str, float], *, live: bool = False) -> Aim:
         """Return the aim of reaching the named states' values, or the nearest safe ones."""
         names = self._system.states
         target, named = self._zero.copy(), np.zeros(len(self._zero), dtype=bool)
@@ -77,7 +79,7 @@ class Aims:
             target[names.index(name)], named[names.index(name)] = _finite(value, (), name), True
         weights = self._weights(named)
         weights[self._rests_anywhere & ~named] = 0.0
-        return Aim((Term(weights, target),))
+        return Aim((Term(weights, target),), live=live)
 
     def request(self, values: ArrayLike) -> Aim:
         """Return the aim of following an input now, whatever that leaves to do later."""

@@ -146,7 +146,7 @@ class Controller:
 
     def set_goal(self, goal: Mapping[str, float]) -> None:
         """Head for the named states' values, or for the nearest safe ones."""
-        self._intent.inbox.append(self._aims.goal(goal))
+        self._intent.inbox.append(self._aims.goal(goal, live=True))
 
     def request(self, values: ArrayLike) -> None:
         """Follow an input as far as is safe. If none follows in `request_timeout`, come to rest."""

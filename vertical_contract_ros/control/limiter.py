@@ -1,11 +1,9 @@
 """Keeps a command within the input limits when no proof does."""
 
-import numpy as np
-from scipy.optimize import nnls
-
 from ..model.arrays import Array
 from ..planning.faces import Faces
 from ..planning.scales import Scales
+from .projection import shortest_step
 
 # Landing this far inside, in typical sizes, leaves rounding no way out.
 _INSET = 1e-10
@@ -26,19 +24,12 @@ class Limiter:
         binding = (faces.start <= time) & (time <= faces.end)
         if not (excess[binding] > 0).any():
             return wanted
-        # Lawson and Hanson's least-distance problem, as non-negative least squares. It is scaled
-        # by the excess, and repeated, so that even a wild command comes back exactly.
-        scale = max(float(excess[binding].max()), 1.0)
         normals = self._normals[binding] * self._size / self._unit[binding, None]
-        matrix = np.vstack([-normals.T, (excess[binding] + _INSET) / scale])
-        target = np.eye(len(matrix))[-1]
-        try:
-            residual = matrix @ nnls(matrix, target)[0] - target
-        except (RuntimeError, ValueError):
+        step = shortest_step(normals, excess[binding] + _INSET)
+        if step is None:
             return fallback
-        if not residual[-1] < -1e-9:
-            return fallback
-        nearest = wanted - scale * self._size * residual[:-1] / residual[-1]
+        # A wild command takes more than one step to come back exactly.
+        nearest = wanted + self._size * step
         left = ((self._normals @ nearest - faces.offset_at(time)) / self._unit)[binding].max()
         if left > excess[binding].max() / 2:
             return fallback

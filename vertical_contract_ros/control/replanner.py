@@ -14,6 +14,7 @@ from ..planning.solvers import solver_named
 from ..planning.splines import End
 from .aims import Aim
 from .design import Design
+from .leash import Leash
 from .task import Task
 
 _QUICK = Effort(iterations=60, rounds=3, backoff=1e-3, tolerance=2e-4, hasty=True)
@@ -43,6 +44,7 @@ class Replanner:
         """The length of the first piece toward a new aim, or 0 if a shorter one gains nothing."""
         self.shortest = max(min(task.settling, self.lookahead), self._fewest * step)
         """The least time that a new plan gets to come to rest."""
+        self._leash = Leash(design.problem)
         solver = solver_named(options.solver)
         self._short, self._long = (
             Optimiser(design.problem, solver, _capped(effort, options.max_iterations))
@@ -69,7 +71,8 @@ class Replanner:
         part = plan.section(first, last)
         if turns and 0 < self.turn < (part.knots[1] - takeover) / 2:
             part = part.spliced(0, 1, part.section(0, 1).refined([takeover + self.turn]))
-        better = yield from optimiser.improve(part, aim.cost, end)
+        cost = self._leash(aim.cost, takeover, takeover + self.lookahead) if aim.live else aim.cost
+        better = yield from optimiser.improve(part, cost, end)
         return plan if better is part else better and plan.spliced(first, last, better)
 
     def warm_up(self, aims: list[Aim]) -> None:
