@@ -36,7 +36,9 @@ class Inbox:
     """The messages that wait on one subscription."""
 
     def __init__(self, subscription: Any) -> None:
-        subscription.callback_group = _NeverExecuted()
+        # Fast DDS wakes whoever waits on a subscription's events for as long as it has a message.
+        for entity in (subscription, *subscription.event_handlers):
+            entity.callback_group = _NeverExecuted()
         self._handle, self._type = subscription.handle, subscription.msg_type
         self._depth = subscription.qos_profile.depth
         self.topic: str = subscription.topic_name
