@@ -123,7 +123,8 @@ class ControllerShell:
             self._resting_since = now
         # Noise or a steady push may keep the error up for good, and a lost state hides it.
         patience = controller.tube.settling_time(_SETTLED) * SECOND
-        if reading is None or now - self._resting_since > patience:
+        lost = controller.state_age > self._settings["max_state_age"]
+        if reading is None or lost or now - self._resting_since > patience:
             return True
         planned, _ = controller.plan.evaluate(flight.time(now))
         return bool((abs(reading.state - planned) <= _SETTLED * controller.tube.state).all())
