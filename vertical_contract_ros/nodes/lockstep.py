@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from builtin_interfaces.msg import Time
+from rclpy.qos import QoSProfile
 
-from .inbox import Inbox, best_effort
+from .inbox import Inbox
 from .log import Log
 from .timing import nanoseconds
 
@@ -26,7 +27,7 @@ class Lockstep:
     ) -> None:
         self._log = log
         self._node, self._commands, self._publish_clock = node, commands, publish_clock
-        self._idles = Inbox.open(node, Time, "contract_controller/idle", best_effort(10))
+        self._idles = Inbox.open(node, Time, "contract_controller/idle", QoSProfile(depth=10))
         self._attended = False
 
     def await_answer(self, now: int) -> list[tuple[Any, int]]:

@@ -9,6 +9,7 @@ from threading import Lock
 from typing import Any
 
 from builtin_interfaces.msg import Time
+from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
@@ -48,17 +49,18 @@ class SimulatorShell:
         self.world_frame, self.robot_frame = settings["world_frame"], settings["robot_frame"]
         self._format = input_format(scenario.system, self, settings["stamped_cmd_vel"])
         self._writer = StateWriter(scenario.system, self.world_frame, self.robot_frame)
-        self._commands = Inbox.open(
-            node, self._format.message_type, self._format.topic, best_effort(1000)
-        )
+        self._owns_clock = settings["publish_clock"]
+        in_lockstep = self._owns_clock and settings["lockstep"]
+        # Time waits for each command then, so not even one sent during discovery may be lost.
+        qos = QoSProfile(depth=1000) if in_lockstep else best_effort(1000)
+        self._commands = Inbox.open(node, self._format.message_type, self._format.topic, qos)
         self._start_times = Inbox.open(node, Time, "contract_controller/start_time", latched(1))
         self._statuses = Inbox.open(node, String, "contract_controller/status", latched(100))
         self._states = node.create_publisher(*state_topic(scenario.system), 10)
         node.create_service(Trigger, "~/reset", self._on_reset)
 
-        self._owns_clock = settings["publish_clock"]
         self._lockstep: Lockstep | None = None
-        if self._owns_clock and settings["lockstep"]:
+        if in_lockstep:
             self._lockstep = Lockstep(node, self._commands, self._publish_clock, self._log)
         self._step = round(SECOND / settings["rate"])
         if self._owns_clock:
