@@ -91,7 +91,9 @@ def test_lockstep_waits_for_a_controller_that_has_not_started_but_not_for_one_th
     controller.signal(signal.SIGSTOP)
     frozen = time.monotonic()
     ros.until(lambda: time.monotonic() > frozen + 1)
-    lead = seconds(states[-1].header.stamp) - seconds(idles[-1])
+    before = seconds(states[-1].header.stamp)
+    ros.until(lambda: time.monotonic() > frozen + 2)
+    lead = seconds(states[-1].header.stamp) - before
     controller.signal(signal.SIGCONT)
     assert lead < 0.015
     controller.signal(signal.SIGINT)
@@ -132,8 +134,8 @@ def test_resetting_the_simulator_flies_the_contract_again(ros):
     start_pair(ros, scenario, 100, initial_yaw=1.0)
     ros.until(lambda: states and states[-1].pose.pose.position.x > 1)
     assert ros.call("contract_simulator/reset").success
-    ros.until(lambda: len(starts) == 2 and states[-1].pose.pose.position.x < 1)
-    ros.until(lambda: states[-1].pose.pose.position.x > 2.8)
+    ros.until(lambda: np.diff([state.pose.pose.position.x for state in states]).min() < -1)
+    ros.until(lambda: len(starts) == 2 and states[-1].pose.pose.position.x > 2.8)
     assert max(state.pose.pose.position.x for state in states) <= 3
     assert max(abs(state.pose.pose.position.y) for state in states) < 0.05
     assert commands[-1].header.frame_id == "base_link"
