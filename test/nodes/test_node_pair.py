@@ -117,7 +117,7 @@ def test_another_model_flies_on_state_and_cmd_input(ros):
     states = ros.listen(Float64MultiArray, "state")
     commands, statuses = ros.listen(Float64MultiArray, "cmd_input"), ros.statuses()
     start_pair(ros, "spring_chain", 200)
-    ros.until(lambda: states and states[-1].data[2] > 1.9)
+    ros.until(lambda: commands and statuses and states and states[-1].data[2] > 1.9)
     carts = np.array([state.data[:3] for state in states])
     assert np.abs(np.diff(carts)).max() <= 0.2
     assert max(abs(command.data[0]) for command in commands) <= 4
@@ -132,7 +132,8 @@ def test_resetting_the_simulator_flies_the_contract_again(ros):
     states, commands = ros.listen(Odometry, "odom"), ros.listen(TwistStamped, "cmd_vel")
     statuses, starts = ros.statuses(), ros.start_times()
     start_pair(ros, scenario, 100, initial_yaw=1.0)
-    ros.until(lambda: states and states[-1].pose.pose.position.x > 1)
+    # The nodes may find each other seconds before this one does, and only the last start is kept.
+    ros.until(lambda: starts and states and states[-1].pose.pose.position.x > 1)
     assert ros.call("contract_simulator/reset").success
     ros.until(lambda: np.diff([state.pose.pose.position.x for state in states]).min() < -1)
     ros.until(lambda: len(starts) == 2 and states[-1].pose.pose.position.x > 2.8)
