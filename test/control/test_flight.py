@@ -123,6 +123,14 @@ def test_a_disturbance_beyond_the_input_limit_is_refused_with_both_numbers():
         Controller(given)
 
 
+def test_a_round_limit_is_quoted_as_the_file_gives_it():
+    thrust = {"ball": {"over": ["fx", "fy"], "center": [0, 0], "radius": 6}}
+    contract = document("geofence")["contract"] | {"assumptions": [thrust]}
+    uncertainty = {"disturbance": {"fx": 7}, "latency": 0.02}
+    verdict = check(scenario("geofence", contract=contract, uncertainty=uncertainty))
+    assert verdict.advice == ("uncertainty.disturbance on 'fx' is 7, and the input limit is 6.",)
+
+
 def test_an_undeclared_latency_is_assumed_and_said():
     notes = Controller(scenario("paper", uncertainty=None)).notes
     assert any("latency is not declared, so 0.02 s is assumed" in note for note in notes)

@@ -37,6 +37,12 @@ def test_the_papers_example_with_too_little_force(method):
     assert verdict.conflict.amount == pytest.approx(0.025, rel=1e-3)
 
 
+def test_a_limit_that_is_barely_too_low_reads_as_less_than_what_is_needed():
+    # Reaching x = 2.004 from rest in 2 s takes a force of 1.002.
+    conflict = conflict_of(box("far", {0: (2.004, 50)}, 2, 6))
+    assert conflict.message.endswith("it needs 1.002, and has 1")
+
+
 def test_what_only_the_method_cannot_do_is_unknown_and_the_advice_works():
     verdict = check(paper_example(0.13))
     assert (verdict.verdict, verdict.plan) == ("unknown", None)

@@ -201,13 +201,9 @@ class Search:
         bounds = uncertainty.disturbance, uncertainty.measurement
         return Loop(system, *bounds, self.latency, slew, self._swing)
 
-    @property
-    def _swing(self) -> Array:
-        return np.diff(self.input_range, axis=1)[:, 0] / 2
-
     @cached_property
-    def input_range(self) -> Array:
-        """Each input's (low, high) under the limits that never change."""
+    def _swing(self) -> Array:
+        """Half of each input's range, under the limits that never change."""
         faces, n = self.true, self.task.scenario.system.n
         faces = faces[faces.on_input & (faces.start == 0) & (faces.end == np.inf)]
-        return bounding_box(faces.normals[:, n:], faces.offset)
+        return np.diff(bounding_box(faces.normals[:, n:], faces.offset), axis=1)[:, 0] / 2

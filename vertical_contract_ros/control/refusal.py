@@ -13,7 +13,7 @@ from ..model.errors import Conflict, ContractError
 from ..model.sets import Ellipsoid
 from ..planning.conflict import earliest, explain
 from ..planning.faces import contract_faces
-from ..planning.polytopes import loss
+from ..planning.polytopes import bounding_box, loss
 from ..planning.relaxation import Relaxation
 from ..planning.sampling import abrupt_time
 from .design import Design, Search
@@ -159,11 +159,16 @@ def _abrupt(task: Task) -> tuple[str, ...]:
 
 def _overpowered(search: Search) -> tuple[str, ...]:
     assert search.uncertainty is not None
-    reaches = np.abs(search.input_range).min(axis=1)
-    names = search.task.scenario.system.inputs
+    system, contract = search.task.scenario.system, search.task.scenario.contract
+    # The outer faces give a round limit as the file has it.
+    faces = contract_faces(system, contract, outer=True)
+    lasting = (faces.start == 0) & (faces.end >= contract.duration) & (faces.rate == 0)
+    faces = faces[faces.on_input & lasting]
+    reaches = np.abs(bounding_box(faces.normals[:, system.n :], faces.offset)).min(axis=1)
+    rows = zip(system.inputs, search.uncertainty.disturbance, reaches, strict=True)
     return tuple(
-        f"uncertainty.disturbance on '{name}' is {bound:g}, and the input limit is {reach:.3g}."
-        for name, bound, reach in zip(names, search.uncertainty.disturbance, reaches, strict=True)
+        f"uncertainty.disturbance on '{name}' is {bound:g}, and the input limit is {reach:g}."
+        for name, bound, reach in rows
         if bound > reach / 2
     )
 

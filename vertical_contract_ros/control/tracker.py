@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.digits import above
 from ..model.flow import Flow
 from ..model.trajectory import Trajectory
 from .cursor import Cursor
@@ -33,7 +34,6 @@ class Tracker:
         self._estimator, self._gain, self._latency = estimator, tube.gain, tube.loop.latency
         self._timely = self._latency * (1 + _CLOCK_ROUNDING)
         self._calm = _CALM * problem.scales.time
-        self._beyond = f", beyond the latency of {self._latency:g} s"
         self._monitor = Monitor(tube, design.true, problem.scales.size)
         self._limiter = Limiter(design.true, problem.scales, n)
         self._state_at = Cursor(self._flow, problem.degree, slice(n))
@@ -59,14 +59,12 @@ class Tracker:
         # The last command has acted until now at least, so it counts as well as this one.
         waited, self._used = time - self._used, measured_at
         if time - measured_at > timely:
-            self._doubt(time, f"the state is {time - measured_at:.3g} s old{self._beyond}")
+            self._doubt(time, f"the state is {self._too_old(time - measured_at)}")
             self._error = estimator.predict(time) - self._state_at(plan, time)
             self._feedback, self.level = self._monitor.read(self._error)
         else:
             if timely < waited < math.inf:
-                self._doubt(
-                    time, f"a command stood until its state was {waited:.3g} s old{self._beyond}"
-                )
+                self._doubt(time, f"a command stood until its state was {self._too_old(waited)}")
             if measured_at != self._read_at:
                 self._read_at = measured_at
                 self._error = estimator.state - self._state_at(plan, measured_at)
@@ -111,6 +109,9 @@ class Tracker:
                 held = self._limiter(time + index * step, wanted, planned)
                 state = self._flow.advance(state, held, step)
         return np.concatenate((state, held))
+
+    def _too_old(self, age: float) -> str:
+        return f"{above(age, self._latency)} s old, beyond the latency of {self._latency:g} s"
 
     def _doubt(self, time: float, reason: str, lasting: float = 0.0) -> None:
         self.certified = self.settling = False

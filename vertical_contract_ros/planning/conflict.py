@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.contract import Clause, Contract
+from ..model.digits import above
 from ..model.errors import Conflict
 from ..model.sets import Ellipsoid
 
@@ -114,5 +115,5 @@ def _need(core: Contract, clause: Clause, time: float, amount: float) -> str:
         closed = not region.normals.sum(axis=0).round(9).any()
         limits = region.offsets if closed else np.zeros(1)
     if clause in core.assumptions and limits.min() == limits.max() > 0:
-        return f"it needs {limits[0] + amount:.3g}, and has {limits[0]:.3g}"
+        return f"it needs {above(limits[0] + amount, limits[0])}, and has {limits[0]:g}"
     return f"'{clause.name}' must give {amount:.3g}"

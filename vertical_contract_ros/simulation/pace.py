@@ -2,6 +2,7 @@
 
 import math
 
+from ..model.digits import above
 from ..model.scenario import DEFAULT_LATENCY, Scenario, SimulationOptions
 
 _TICKS_PER_LATENCY = 10
@@ -34,9 +35,9 @@ def pace_notes(options: SimulationOptions, latency: float, rate: float) -> list[
     """Say so if the simulated loop is slower than the guarantee assumes."""
     if 1 / rate <= _spare(options, latency) + 1e-9 * latency:
         return []
-    actual = options.state_delay + options.command_delay + 1 / rate
+    actual = above(options.state_delay + options.command_delay + 1 / rate, latency)
     return [
-        f"The simulated delays and a hold at {rate:g} Hz add up to {actual:.4g} s. That is more "
+        f"The simulated delays and a hold at {rate:g} Hz add up to {actual} s. That is more "
         f"than the latency of {latency:g} s, so the guarantee does not cover this run."
     ]
 
